@@ -55,18 +55,34 @@ def decode(content: bytes, name: str, *, encoding: str | None = None) -> tuple[s
     # A mark is the file's own word on its encoding, so it outranks an option meant for unmarked files.
     marked = next((marked for mark, marked in _MARKS if content.startswith(mark)), None)
     chosen = marked or encoding or _guess_encoding(content)
-    binary = InputError(f"{name} is not a text file, or is in an unusual encoding. Save it as plain text in UTF-8.")
     try:
         text = content.decode(chosen)
     except UnicodeError:
         if marked or encoding:
             raise InputError(f"{name} is not valid {chosen} text. Save it again as UTF-8.") from None
-        raise binary from None
+        raise InputError(f"{name} is not a text file, or has an unusual encoding. Save it as UTF-8 text.") from None
     except (LookupError, ValueError):
         raise InputError(f"'{chosen}' is not a text encoding. Try utf-8, utf-16, cp1252 or cp1250.") from None
-    if _NOT_TEXT.search(text):
-        raise binary
-    return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n"), chosen
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    if control := _NOT_TEXT.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{name} is not a text file: line {line} holds the control character {control[0]!a}. "
+            "Remove it, or save the file as plain text in UTF-8."
+        )
+    if chosen == FALLBACK_ENCODING and not encoding:
+        _refuse_damaged_utf8(content, name)
+    return text, chosen
+
+
+def _refuse_damaged_utf8(content: bytes, name: str) -> None:
+    """Read as Windows-1252, a UTF-8 file with a stray byte would spell one name in two ways."""
+    text = content.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+    if sound >= stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{name} is UTF-8 in part, but line {line} is not. Retype its accented letters and save it.")
 
 
 def _guess_encoding(content: bytes) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from .cells import CellError, quote
@@ -35,6 +36,8 @@ _FORMS = [
     )
 ]
 
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
+
 _Fields = dict[str, str | None]
 
 
@@ -49,6 +52,10 @@ def has_short_year(text: str) -> bool:
 
 def moments(texts: Collection[str], order: str | None) -> dict[str, datetime]:
     """Each text's date and time. Without `order`, the texts themselves must show whether day or month is first."""
+    # A logger's long column of timestamps is read much faster this way.
+    if all(map(_PLAIN_ISO.fullmatch, texts)):
+        with suppress(ValueError):
+            return {text: datetime.fromisoformat(text) for text in texts}
     parsed = {}
     for text in texts:
         fields = _fields(text)

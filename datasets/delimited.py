@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..common.errors import InputError
-from .layout import SAMPLE_ROWS, Page, Row, holds_names, usual_length
 from .numerals import is_number
+from .page import SAMPLE_ROWS, Page, Row, usual_length
 
 # In order of preference: a file split by tabs or semicolons often has commas too, but seldom the reverse.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
@@ -66,11 +66,11 @@ def _detect(lines: list[str]) -> str:
         divided = [row for row in sample if len(row.cells) > 1]
         length = usual_length(divided)
         regular = [row for row in divided if len(row.cells) == length]
-        has_header = bool(regular) and holds_names(regular[0])
+        has_header = bool(regular) and regular[0].holds_names
         if delimiter == " ":
             # Spaces occur in any text, so they count only as a last resort, and only between values.
             no_rival = not any(headed for headed, _ in scores.values())
-            if no_rival and len(regular) > len(sample) / 2 and not all(map(holds_names, regular)):
+            if no_rival and len(regular) > len(sample) / 2 and not all(row.holds_names for row in regular):
                 scores[delimiter] = (has_header, len(regular))
         elif divided:
             # A title with a comma in it is no header unless rows like it follow.

@@ -89,7 +89,7 @@ def _read_file(path: Path, encoding: str | None, sheet: str | None) -> tuple[Gri
     try:
         text, used = decode(content, path.name, encoding=encoding)
     except InputError as error:
-        raise InputError(f"{error} An encoding is named with --encoding.") from None
+        raise InputError(f"{error} If you know its encoding, give --encoding.") from None
     notes: tuple[str, ...] = ()
     if used == FALLBACK_ENCODING != encoding:
         notes = (f"The file is not UTF-8, and was read as {used}. If letters look wrong, give --encoding.",)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..common.errors import InputError, suggest
 from .cells import Cell, quote, to_cell
-from .layout import Page, Row
+from .page import Page, Row
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
