@@ -1,0 +1,195 @@
+"""The adaptive loop around either method. Lanes advance by selects, each with its own time, step and status."""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+
+from ...models.graph import TIME, symbol, walk
+from ..status import Status
+from ..system import END, System
+from .equations import Equations
+from .explicit import explicit_step
+from .history import History
+from .lanes import POINTER, WHOLE, Routine, Value, polynomial
+from .rosenbrock import rosenbrock_step
+from .scope import Scope
+from .step import Step, sum_of_squares
+from .watchers import Watcher
+
+_RUNNING = -1
+# A lane goes to the stiff method after this many strained steps, if so many more lie ahead that starting again pays.
+_STRAINED_STEPS, _STEPS_AHEAD = 30, 1500
+# Rates that depend on time are looked at this often at least, so that a smooth bump is not stepped over.
+_FEWEST_FORCED_STEPS = 40
+
+
+def build_module(system: System, stiff: bool, width: int) -> Any:
+    """The module with `solve`, whose arguments `engine.kernel.Kernel.run` documents."""
+    module = ir.Module("lampfit")
+    routine = Routine(module, "solve", [POINTER] * 6 + [WHOLE] * 5, width)
+    first, stop = routine.variable(routine.argument(6)), routine.argument(7)
+    with routine.loop() as go_on_while:
+        go_on_while(first.get() < stop)
+        _Block(routine, system, stiff, first.get()).solve()
+        first.set(first.get() + width)
+    routine.finish()
+    return module
+
+
+class _Block:
+    """The solve of as many parameter sets as there are lanes."""
+
+    def __init__(self, routine: Routine, system: System, stiff: bool, first: Value) -> None:
+        self.routine, self.system, self.stiff, self.first = routine, system, stiff, first
+        parameters, self.times, settings, self.paths, self.results, store = map(routine.memory, range(6))
+        self.stride, self.time_count, capacity = map(routine.argument, range(8, 11))
+        self.rtol, atol, floor, self.end, self.budget = (routine.reals(settings[i]) for i in range(5))
+        inputs = {symbol(name): parameters.lanes(self.stride * i + first) for i, name in enumerate(system.parameters)}
+        constants = Scope(routine, inputs | {END: self.end})
+        self.equations = equations = Equations(system, constants)
+        if stiff:
+            equations.compute_constants([*equations.jacobian.values(), *equations.time_slopes])
+        initial = constants.within([(TIME, routine.reals(0))])(system.initial)
+        self.atols = [floor.times_plus(size, atol) for size in self._typical_sizes(initial)]
+        forced = TIME in walk(system.rates, stop=equations.edges.switches.__contains__)
+        self.longest = self.end / _FEWEST_FORCED_STEPS if forced else self.end
+        if system.delays:
+            equations.history = History(system, constants, initial, store, capacity)
+            self.longest = self.longest.at_most(equations.history.shortest_delay())
+        self.watchers = [Watcher(watch, equations, initial, self.rtol) for watch in system.watches]
+        self.states = [routine.variable(y) for y in initial]
+        self.rates = [routine.variable(0) for _ in initial]
+        self.t, self.h, self.edge, self.steps, self.strain = (routine.variable(0) for _ in range(5))
+        self.status = routine.variable(_RUNNING)
+        self.next_index = routine.variable(routine.whole(0, in_lanes=True))
+        self.next_time = routine.variable(routine.reals(self.times[0]))
+
+    def _typical_sizes(self, initial: list[Value]) -> list[Value]:
+        """Each state's starting size; for one that starts at zero, the smallest of the others, and at most 1."""
+        smallest = self.routine.reals(1)
+        own = [abs(initial[self.system.yardsticks.get(i, i)]) for i in range(len(initial))]
+        for size in own:
+            smallest = (size > 0).choose(smallest.at_most(size), smallest)
+        return [(size > 0).choose(size, smallest) for size in own]
+
+    def solve(self) -> None:
+        routine = self.routine
+        self._begin_segment(self._running())
+        self._first_step()
+        with routine.loop() as go_on_while:
+            running = self._running()
+            go_on_while(running)
+            self._advance(running)
+        for row, result in enumerate([self.status, self.t, self.steps, *(watcher.result for watcher in self.watchers)]):
+            self.results[self.stride * row + self.first] = result.get()
+
+    def _running(self) -> Value:
+        return self.status.get() < 0
+
+    def _stop(self, status: Status, where: Value) -> None:
+        self.status.set(self.routine.reals(status), where & self._running())
+
+    def _begin_segment(self, where: Value) -> None:
+        t = self.t.get()
+        self.edge.set(self.equations.begin_segment(t, where), where)
+        rates = self.equations.rates(self.equations.at(t), [state.get() for state in self.states])
+        for variable, rate in zip(self.rates, rates, strict=True):
+            variable.set(rate, where)
+
+    def _weights(self, before: list[Value], after: list[Value]) -> list[Value]:
+        """One over each state's allowed error."""
+        sizes = [abs(new).at_least(abs(old)) for old, new in zip(before, after, strict=True)]
+        for index, yardstick in self.system.yardsticks.items():
+            sizes[index] = sizes[index].at_least(sizes[yardstick])
+        return [1 / self.rtol.times_plus(size, atol) for size, atol in zip(sizes, self.atols, strict=True)]
+
+    def _first_step(self) -> None:
+        states, rates = [state.get() for state in self.states], [rate.get() for rate in self.rates]
+        self._stop(Status.UNDEFINED_START, ~(_all_finite(states + rates) & (self.longest > 0)))
+        weights = self._weights(states, states)
+        pace = (sum_of_squares(states, weights) / sum_of_squares(rates, weights)).intrinsic("sqrt") * 0.02
+        self.h.set((pace > self.end * 1e-9).choose(pace, self.end * 1e-9).at_most(self.end * 1e-2))
+
+    def _advance(self, running: Value) -> None:
+        t, edge, wished = self.t.get(), self.edge.get(), self.h.get().at_most(self.longest)
+        lands = t + wished >= edge
+        h, t_new = lands.choose(edge - t, wished), lands.choose(edge, t + wished)
+        states = [state.get() for state in self.states]
+        method = rosenbrock_step if self.stiff else explicit_step
+        step = method(self.equations, t, h, states, [rate.get() for rate in self.rates])
+
+        weights = self._weights(states, step.states)
+        error = sum_of_squares(step.errors, weights) * (1 / len(states))
+        error = _all_finite(step.states + (step.rates if self.stiff else [])).choose(error, math.inf)
+        accepted = running & (error <= 1)
+        proposed = h * _step_factor(error)
+        # A step that an edge cut short says nothing against the longer one.
+        self.h.set((accepted & lands).choose(proposed.at_least(wished), proposed), running)
+        self.steps.set(self.steps.get() + 1, running)
+
+        self._observe(step, t, h, t_new, accepted)
+        self.t.set(t_new, accepted)
+        for variable, value in zip(self.states + self.rates, step.states + step.rates, strict=True):
+            variable.set(value, accepted)
+        with self.routine.when(accepted & lands, likely=False):
+            self._reach_edge(accepted & lands)
+        if step.strained:
+            strain = step.strained(weights).choose(self.strain.get() + 1, (self.strain.get() - 0.5).at_least(0))
+            self.strain.set(strain, accepted)
+            self._stop(Status.STIFF, (self.strain.get() > _STRAINED_STEPS) & (self.end - t > wished * _STEPS_AHEAD))
+        self._stop(Status.STALLED, ~(self.h.get() > t.times_plus(4e-16, 1e-290)))
+        self._stop(Status.OUT_OF_STEPS, self.steps.get() >= self.budget)
+
+    def _reach_edge(self, where: Value) -> None:
+        for watcher in self.watchers:
+            watcher.at_edge(self.t.get(), [state.get() for state in self.states], where)
+        self._stop(Status.SOLVED, where & (self.t.get() >= self.end))
+        if self.equations.edges.following is not END:
+            self._begin_segment(where & self._running())
+
+    def _observe(self, step: Step, t: Value, h: Value, t_new: Value, accepted: Value) -> None:
+        peaks = [watcher for watcher in self.watchers if watcher.watch.kind == "peak"]
+        curves = step.curves() if peaks or self.equations.history else None
+        if self.system.recorded:
+            with self.routine.when(accepted & (self.next_time.get() <= t_new)):
+                self._record(curves or step.curves(), t, h, t_new, accepted)
+        if curves:
+            for watcher in peaks:
+                watcher.after_step(t, h, curves, accepted)
+            if self.equations.history:
+                self._stop(Status.HISTORY_FULL, self.equations.history.append(t, h, curves, accepted))
+
+    def _record(self, curves: list[list[Value]], t: Value, h: Value, t_new: Value, accepted: Value) -> None:
+        routine, inverse_h = self.routine, 1 / h
+        with routine.loop() as go_on_while:
+            time = self.next_time.get()
+            due = accepted & (time <= t_new)
+            go_on_while(due)
+            states = [polynomial((time - t) * inverse_h, curve) for curve in curves]
+            scope = self.equations.with_states(self.equations.at(due.choose(time, t)), states)
+            values = [routine.variable(value) for value in scope(self.system.recorded)]
+            with routine.each_lane(due) as lane:
+                index = self.next_index[lane]
+                for row, value in enumerate(values):
+                    self.paths[(self.stride * row + self.first + lane) * self.time_count + index] = value[lane]
+                self.next_index[lane] = index + 1
+                self.next_time[lane] = self.times[index + 1]
+
+
+def _all_finite(values: list[Value]) -> Value:
+    total = values[0] * 0
+    for value in values[1:]:
+        total = value.times_plus(0, total)
+    return total.equals(0)
+
+
+def _step_factor(squared_error: Value) -> Value:
+    """About 0.9 / error^(1/5). A real's bits are nearly its logarithm, so shifts that sum to a tenth take the root."""
+
+    def tenth(bits: Value) -> Value:
+        return (bits >> 4) + (bits >> 5) + (bits >> 7)
+
+    one = squared_error.like(1).bits()
+    factor = (one + tenth(one) - tenth(abs(squared_error).bits())).bits() * 0.86
+    return factor.at_least(0.1).at_most(8)

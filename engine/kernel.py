@@ -1,0 +1,81 @@
+"""A compiled solver for one system and one method, and the arrays that it reads and writes."""
+
+import ctypes
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ..common.types import Floats
+from ..models.graph import walk
+from .cache import cached
+from .compiler import machine
+from .compiler.driver import build_module
+from .compiler.history import record_length
+from .settings import Settings
+from .solution import Solution
+from .system import System
+
+# Batches go to threads in pieces of this many sets: small enough to balance, large enough to hide the hand-over.
+_PIECES_PER_THREAD, _SMALLEST_PIECE = 8, 128
+
+_kernels: dict[tuple[str, bool], "Kernel"] = {}
+
+
+def lane_count(system: System, stiff: bool) -> int:
+    """Small systems take more lanes than one register holds, which hides the wait between dependent operations."""
+    size = len(walk(system.rates)) * (3 if stiff else 1)
+    return 32 if size <= 60 else 16 if size <= 400 else 8
+
+
+def source(system: System, stiff: bool, as_assembly: bool) -> str:
+    module = build_module(system, stiff, lane_count(system, stiff))
+    return machine.assembly(module) if as_assembly else str(module)
+
+
+def kernel_for(system: System, stiff: bool) -> "Kernel":
+    key = system.identity, stiff
+    if key not in _kernels:
+        with machine.LOCK:
+            if key not in _kernels:
+                _kernels[key] = Kernel(system, stiff)
+    return _kernels[key]
+
+
+class Kernel:
+    def __init__(self, system: System, stiff: bool) -> None:
+        self.system, self.width = system, lane_count(system, stiff)
+        key = repr((system.identity, stiff, self.width, machine.description()))
+        code = cached(key, lambda: machine.object_code(build_module(system, stiff, self.width)))
+        self._solve: Any = machine.link(code, "solve", [ctypes.c_void_p] * 6 + [ctypes.c_int64] * 5)
+
+    def run(self, inputs: Floats, times: Floats, end: float, settings: Settings, capacity: int) -> Solution:
+        """Solve for each column of `inputs`. `capacity` is how many steps of history a delayed state may keep.
+
+        The machine code takes: parameters (name, set); times, closed by infinity; the five settings; paths (recorded
+        value, set, time); results (status, time reached, steps, then the watches; set); room for history; the first
+        set and the one after the last; the number of sets, a multiple of the lanes; of times; and `capacity`.
+        """
+        system, count = self.system, inputs.shape[1]
+        stride = -(-count // self.width) * self.width
+        parameters = np.empty((len(inputs), stride))
+        parameters[:, :count], parameters[:, count:] = inputs, inputs[:, -1:]
+        closed_times = np.append(times, np.inf)
+        numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps])
+        paths = np.empty((len(system.recorded), stride, len(times)))
+        results = np.empty((3 + len(system.watches), stride))
+        shared = [array.ctypes.data for array in (parameters, closed_times, numbers, paths, results)]
+
+        def solve(first: int, stop: int) -> None:
+            history = np.empty(self.width * capacity * record_length(system)) if system.delays else None
+            address = None if history is None else history.ctypes.data
+            self._solve(*shared, address, first, min(stop, stride), stride, len(times), capacity)
+
+        piece = max(_SMALLEST_PIECE, -(-stride // (settings.threads * _PIECES_PER_THREAD * self.width)) * self.width)
+        if settings.threads == 1 or stride <= piece:
+            solve(0, stride)
+        else:
+            with ThreadPoolExecutor(settings.threads) as pool:
+                list(pool.map(lambda first: solve(first, first + piece), range(0, stride, piece)))
+        status, reached, steps = results[:3, :count]
+        return Solution(paths[:, :count], results[3:, :count], status.astype(np.int64), reached, steps)

@@ -1,0 +1,38 @@
+"""How closely and how hard to solve."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from ..common.errors import InputError
+
+# With no atol given, a state keeps its relative accuracy until it has fallen to this share of its starting size.
+_NEGLIGIBLE_SHARE = 1e-8
+
+
+@dataclass(frozen=True)
+class Settings:
+    rtol: float = 1e-8
+    atol: float | None = None
+    max_steps: int = 1_000_000
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        if not 1e-14 <= self.rtol <= 0.1:
+            raise InputError(f"rtol is {self.rtol:g}. Give a value from 1e-14 to 0.1.")
+        if self.atol is not None and not 0 <= self.atol < math.inf:
+            raise InputError(f"atol is {self.atol:g}. Give a finite value, 0 or more.")
+
+    @property
+    def absolute(self) -> tuple[float, float]:
+        """The absolute tolerance: a constant, and a share of each state's starting size."""
+        return (1e-290, self.rtol * _NEGLIGIBLE_SHARE) if self.atol is None else (max(self.atol, 1e-100), 0.0)
+
+
+def worker_count(workers: int | None) -> int:
+    """The number asked for, or else every core that this process may use."""
+    if workers is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if workers < 1:
+        raise InputError(f"workers is {workers}. Give 1 or more, or leave it out to use every core.")
+    return workers

@@ -1,0 +1,146 @@
+"""The public way to solve a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.errors import InputError
+from ..common.randomness import generator
+from ..common.types import Floats
+from ..models.evaluate import Formulas
+from ..models.graph import symbol
+from ..models.model import Model
+from ..models.reader import ModelSource, load
+from . import kernel
+from .noise import has_noise, noisy_paths
+from .settings import Settings, worker_count
+from .solver import solve
+from .system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    # Name to (draw, time).
+    values: dict[str, Floats]
+    # Why each failed draw failed.
+    failures: dict[int, str]
+    count: int
+    noisy: bool
+
+
+def simulate(
+    model: ModelSource,
+    times: ArrayLike,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float | None = None,
+    workers: int | None = None,
+    scenario: str | None = None,
+    defined: bool = False,
+    noise: bool = True,
+    paths: int | None = None,
+    step: float | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Solve from t = 0, and give one variable per state over (`draw`, `time`).
+
+    `parameters` maps names to one value or to one per draw; the rest keep the file's values. `defined` adds the
+    model's defined values. A draw that cannot be solved is NaN from there on, and its `failure` coordinate says why.
+    A model with a noise term gives `paths` Itô paths with that `step` and `seed`, unless `noise` is false.
+    """
+    import xarray as xr
+
+    model = load(model)
+    model = model.with_values(scenario=scenario) if scenario else model
+    times = checked_times(times)
+    settings = Settings(rtol, atol, threads=worker_count(workers))
+    found = trajectories(model, times, parameters or {}, settings, defined, noise, paths, step, seed)
+    failure = np.full(found.count, "", dtype=object)
+    failure[list(found.failures)] = list(found.failures.values())
+    variables = {}
+    for name, values in found.values.items():
+        about = model.states.get(name) or model.definitions[name]
+        key = f"{name}_" if name in ("draw", "time", "failure") else name
+        variables[key] = xr.Variable(("draw", "time"), values, {"units": about.unit} if about.unit else None)
+    time = ("time", times, {"units": model.time_unit} if model.time_unit else {})
+    return xr.Dataset(variables, {"draw": np.arange(found.count), "time": time, "failure": ("draw", failure)})
+
+
+def source(model: ModelSource, *, stiff: bool = False, assembly: bool = False) -> str:
+    """The generated solver, as LLVM code or as this processor's assembly."""
+    model = load(model)
+    if not model.states or model.is_python:
+        raise InputError(f"{model.origin} has no compiled solver: it has no states, or its rates are a Python function.")
+    return kernel.source(System.of(model), stiff, assembly)
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    checked = np.atleast_1d(_numbers(times, "times"))
+    if checked.ndim != 1 or not checked.size or not (checked.min() >= 0 and checked.max() < np.inf):
+        raise InputError("times must be a list of finite numbers, 0 or more: every model starts at t = 0.")
+    return checked
+
+
+def trajectories(
+    model: Model,
+    times: Floats,
+    parameters: Mapping[str, ArrayLike],
+    settings: Settings,
+    defined: bool = True,
+    noise: bool = True,
+    paths: int | None = None,
+    step: float | None = None,
+    seed: int = 0,
+) -> Trajectories:
+    """`simulate` in plain arrays. The times may come in any order."""
+    values, count = _parameter_sets(model, parameters, paths)
+    ordered = bool((times[1:] > times[:-1]).all())
+    ascending, position = (times, slice(None)) if ordered else np.unique(times, return_inverse=True)
+    noisy = noise and any(state.noise for state in model.states.values()) and has_noise(model, values)
+    signals: Floats = np.empty((0, count, len(ascending)))
+    failures = {}
+    if noisy:
+        signals = noisy_paths(model, values, count, ascending, step, generator(seed, "noise"))
+        broken = np.flatnonzero(~np.isfinite(signals).all(axis=(0, 2)))
+        failures = dict.fromkeys(broken.tolist(), "the path blows up, or a rate or a noise term becomes undefined")
+        signals[~np.isfinite(signals)] = np.nan
+    elif model.states:
+        solution = solve(System.of(model), values, count, settings, ascending)
+        signals, failures = solution.paths, {int(i): solution.failure(i) for i in np.flatnonzero(solution.status)}
+    known = {name: signal[:, position] for name, signal in zip(model.signals, signals, strict=True)}
+    found = {name: known[name] for name in model.states}
+    if defined or not model.states:
+        names = [name for name in model.definitions if not model.columns_in([symbol(name)])]
+        known |= {"t": times} | {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
+        for name, value in zip(names, Formulas(model.expand(map(symbol, names)))(known), strict=True):
+            found[name] = np.broadcast_to(value, (count, len(times))).copy()
+            if failures:
+                found[name][np.isnan(signals[0][:, position])] = np.nan
+    return Trajectories(found, failures, count, noisy)
+
+
+def _numbers(given: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or a list of numbers.") from None
+
+
+def _parameter_sets(
+    model: Model, parameters: Mapping[str, ArrayLike], paths: int | None
+) -> tuple[dict[str, Floats | float], int]:
+    given = {model.parameter(name).name: _numbers(value, f"parameter '{name}'") for name, value in parameters.items()}
+    sizes = {value.size for value in given.values()} | {1 if paths is None else paths}
+    if len(sizes - {1}) > 1 or min(sizes) < 1 or any(value.ndim > 1 for value in given.values()):
+        shapes = ", ".join([*(f"{name} has shape {value.shape}" for name, value in given.items()), f"paths is {paths}"])
+        raise InputError(f"Give each parameter one value, or one list with a value for every draw: {shapes}.")
+    return {**model.values, **given}, max(sizes)

@@ -1,0 +1,21 @@
+"""How the solve of one parameter set ended."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    SOLVED = 0
+    UNDEFINED_START = 1
+    STALLED = 2
+    OUT_OF_STEPS = 3
+    # These two ask for another try, and never reach the user.
+    STIFF = 4
+    HISTORY_FULL = 5
+
+    @property
+    def reason(self) -> str:
+        return {
+            Status.SOLVED: "solved",
+            Status.UNDEFINED_START: "an initial value, a rate or a delay is not a valid number at t = 0",
+            Status.STALLED: "the solution blows up, or a rate becomes undefined",
+        }.get(self, "the step budget ran out")

@@ -1,0 +1,143 @@
+"""Spread coarse jobs over threads, processes or a Dask cluster, and keep each result so that a run can resume.
+
+A job is a pure function that gives named arrays. Where it ran, or whether it was read back, cannot change a result.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import threading
+import time
+import zipfile
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ..common.errors import RunError
+from ..common.files import replacing
+from .settings import worker_count
+
+Arrays = dict[str, NDArray[Any]]
+Job = Callable[[], Arrays]
+
+# Processes take a second or two to start, so they are started only once this much work has been done without them.
+_SECONDS_BEFORE_PROCESSES = 0.25
+_JOBS_AHEAD_PER_WORKER = 4
+
+
+class Workers:
+    """`scheduler` is a Dask address or client. With `checkpoints`, results are kept in that folder and read back."""
+
+    def __init__(
+        self, count: int | None = 1, scheduler: Any = None, checkpoints: Path | None = None, progress: bool = False
+    ) -> None:
+        self.count, self.checkpoints, self.progress = worker_count(count), checkpoints, progress
+        self._scheduler = scheduler
+        self._cleanup = ExitStack()
+        self._cluster: Any = None
+        self._processes: Any = None
+        self._warming: list[Any] = []
+        self._seconds_alone = 0.0
+
+    def __enter__(self) -> Self:
+        if self._scheduler is not None:
+            from .cluster import connect
+
+            self._cluster = self._cleanup.enter_context(connect(self._scheduler))
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._cleanup.close()
+
+    def map(self, key: str, jobs: Sequence[Job], label: str = "", threads: bool = False) -> Iterator[Arrays]:
+        """Each job's result, in order. `key` is unique within a run; `threads` suits jobs that are compiled code."""
+        shown = self.progress and bool(label)
+        with ExitStack() as stack:
+            bar = stack.enter_context(tqdm(total=len(jobs), desc=label, leave=False, disable=None if shown else True))
+            # One thread for linear algebra: its sums must not depend on the machine, and the cores are taken.
+            stack.enter_context(threadpool_limits(1))
+            pool = ThreadPoolExecutor(self.count) if threads and self.count > 1 and not self._cluster else None
+            if pool:
+                stack.callback(pool.shutdown, cancel_futures=True)
+            pending: deque[tuple[int, Any]] = deque()
+            stack.callback(lambda: [future.cancel() for _, future in pending if not isinstance(future, dict)])
+            for index, job in enumerate(jobs):
+                pending.append((index, self._recall(f"{key}-{index}") or self._start(job, pool)))
+                while pending and (isinstance(pending[0][1], dict) or len(pending) > self._jobs_ahead()):
+                    yield self._collect(key, *pending.popleft(), bar)
+            while pending:
+                yield self._collect(key, *pending.popleft(), bar)
+
+    def _jobs_ahead(self) -> int:
+        return _JOBS_AHEAD_PER_WORKER * (self._cluster.size() if self._cluster else self.count)
+
+    def _start(self, job: Job, pool: ThreadPoolExecutor | None) -> Any:
+        """A future, or the result itself if the job was done here."""
+        if self._cluster:
+            return self._cluster.submit(_on_one_thread, job)
+        if pool:
+            return pool.submit(job)
+        if self._warming and all(future.done() and not future.exception() for future in self._warming):
+            return self._processes.submit(_on_one_thread, job)
+        began = time.perf_counter()
+        result = job()
+        self._seconds_alone += time.perf_counter() - began
+        if self._seconds_alone > _SECONDS_BEFORE_PROCESSES:
+            self.warm_up((job.func if isinstance(job, partial) else job).__module__)
+        return result
+
+    def warm_up(self, module: str) -> None:
+        """Start the processes in the background, and have them import the module whose jobs are coming."""
+        if self.count > 1 and not self._cluster and self._processes is None:
+            import loky
+
+            self._processes = loky.ProcessPoolExecutor(self.count, initializer=_prepare, initargs=(module, os.getpid()))
+            self._cleanup.callback(self._processes.shutdown, kill_workers=True)
+            self._warming = [self._processes.submit(os.getpid)]
+
+    def _collect(self, key: str, index: int, outcome: Any, bar: Any) -> Arrays:
+        try:
+            result: Arrays = outcome if isinstance(outcome, dict) else outcome.result()
+        except BrokenExecutor:
+            raise RunError("A worker process died, perhaps for lack of memory. Use --resume with fewer --workers.") from None
+        if self.checkpoints and not (path := self.checkpoints / f"{key}-{index}.npz").exists():
+            with replacing(path) as unfinished:
+                np.savez(unfinished, allow_pickle=False, **result)
+        bar.update()
+        return result
+
+    def _recall(self, name: str) -> Arrays | None:
+        if self.checkpoints and (path := self.checkpoints / f"{name}.npz").exists():
+            with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
+                return dict(np.load(file, allow_pickle=False))
+            path.unlink()
+        return None
+
+
+def _on_one_thread(job: Job) -> Arrays:
+    with threadpool_limits(1):
+        return job()
+
+
+def _prepare(module: str, parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    importlib.import_module(module)

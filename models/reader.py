@@ -1,0 +1,195 @@
+"""Read a model file, or a catalogue model, into a `Model`."""
+
+import datetime
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from ..common.errors import InputError, suggest
+from ..common.text import read_text
+from ..common.units import known_unit
+from .checks import check_model, in_dependency_order
+from .entries import Entry
+from .functions import FUNCTIONS, REDUCTIONS
+from .graph import names_in
+from .model import Density, Formula, Model, Parameter, Scenario, State
+from .parser import NAME, Arity
+
+MAX_BYTES = 1_000_000
+_CATALOGUE = Path(__file__).parent / "catalogue"
+_HEADER = ("description", "source", "notes", "time_unit", "start", "until")
+_SECTIONS = ("parameters", "define", "states", "observe", "outputs", "scenarios", "columns")
+_PARAMETER_TEXTS = ("unit", "description", "source")
+_PARAMETER_KEYS = ("fixed", "min", "max", "prior", "range", "scale", "group", "by", "needs", *_PARAMETER_TEXTS)
+
+ModelSource = Model | str | os.PathLike[str]
+
+
+def catalogue() -> list[str]:
+    """The names of the models that ship with lampfit."""
+    return sorted(path.stem for path in _CATALOGUE.glob("*.toml"))
+
+
+def load(name_or_path: ModelSource) -> Model:
+    """The catalogue model of that name, or the model in that file."""
+    if isinstance(name_or_path, Model):
+        return name_or_path
+    given = os.fspath(name_or_path)
+    if given in catalogue():
+        return _from_text(read_text(_CATALOGUE / f"{given}.toml"), given, given)
+    path = Path(given).expanduser()
+    if NAME.fullmatch(given) and not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
+        raise InputError(f"'{given}' is neither a catalogue model nor a file. {suggest(given, catalogue())}")
+    return _from_text(read_text(path, max_bytes=MAX_BYTES), path.stem, given)
+
+
+def loads(text: str, name: str = "model") -> Model:
+    """The model that this TOML text describes."""
+    return _from_text(text, name, name)
+
+
+def _from_text(text: str, name: str, origin: str) -> Model:
+    return build(_toml(text, origin), name, text)
+
+
+def build(file: Entry, name: str, text: str) -> Model:
+    origin = file.table((), _HEADER + _SECTIONS).origin
+    for section in ("parameters", "define", "states"):
+        for key, entry in file[section].items():
+            if not NAME.fullmatch(key) or key == "t":
+                entry.fail("this cannot be a name. Use letters, digits and _, start with a letter, and keep t for time.")
+    parameters = {key: _parameter(key, entry) for key, entry in file["parameters"].items()}
+    definitions = {key: _formula(entry, FUNCTIONS) for key, entry in file["define"].items()}
+    uses = {key: names_in(formula.node) for key, formula in definitions.items()}
+    unit = file["time_unit"].text()
+    model = Model(
+        name=name,
+        origin=origin,
+        text=text,
+        description=file["description"].text(),
+        source=file["source"].text(),
+        notes=_texts(file["notes"]),
+        time_unit=known_unit(unit) or unit,
+        start=_start(file["start"]),
+        until=_until(file["until"]),
+        parameters=parameters,
+        definitions={key: definitions[key] for key in in_dependency_order(uses, f"{origin}, define")},
+        states={key: _state(key, entry) for key, entry in file["states"].items()},
+        observations={key: _observation(entry) for key, entry in file["observe"].items()},
+        outputs={key: _formula(entry, FUNCTIONS | REDUCTIONS) for key, entry in file["outputs"].items()},
+        scenarios={key: _scenario(entry, parameters) for key, entry in file["scenarios"].items()},
+        aliases={key: _texts(entry) for key, entry in file["columns"].items()},
+    )
+    check_model(model)
+    return model
+
+
+def _toml(text: str, origin: str) -> Entry:
+    try:
+        return Entry(tomllib.loads(text), origin)
+    except ValueError as error:
+        raise InputError(
+            f"{origin} is not valid TOML: {error}. Put expressions in straight quotes, keep each {{ ... }} on one "
+            "line, and give each name once."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{origin} nests its brackets too deeply to be a model file.") from None
+
+
+def _texts(entry: Entry) -> tuple[str, ...]:
+    texts = entry.content if isinstance(entry.content, list) else [entry.content] if entry else []
+    return tuple(replace(entry, content=text).text() for text in texts)
+
+
+def _start(entry: Entry) -> float | datetime.date | None:
+    if not entry or isinstance(entry.content, datetime.date):
+        return entry.content  # type: ignore[no-any-return]
+    if not isinstance(entry.content, str):
+        return entry.number()
+    try:
+        return float(entry.content) if entry.content.isdecimal() else datetime.date.fromisoformat(entry.content)
+    except ValueError:
+        entry.fail("expected a year, as in start = 1985, or a date, as in start = 2007-01-01.")
+
+
+def _until(entry: Entry) -> float | None:
+    if entry and entry.number() <= 0:
+        entry.fail("the run must end after t = 0. Give a positive time.")
+    return entry.number() if entry else None
+
+
+def _parameter(name: str, entry: Entry) -> Parameter:
+    if not isinstance(entry.content, Mapping):
+        return Parameter(name, entry.number(), fixed=True)
+    entry.table(("value",), _PARAMETER_KEYS)
+    unit, description, source = (entry[key].text() for key in _PARAMETER_TEXTS)
+    parameter = Parameter(
+        name,
+        entry["value"].number(),
+        fixed=entry["fixed"].flag(),
+        min=entry["min"].number(-math.inf),
+        max=entry["max"].number(math.inf),
+        prior=entry["prior"].density() if entry["prior"] else None,
+        range=_range(entry["range"]),
+        scale=entry["scale"].text() or "linear",
+        group=entry["group"].text() or None,
+        by=entry["by"].text() or None,
+        needs=entry["needs"].text() or None,
+        unit=unit,
+        description=description,
+        source=source,
+    )
+    if parameter.min >= parameter.max:
+        entry.fail("min must be below max. To hold the parameter, write fixed = true.")
+    if parameter.scale not in ("linear", "log"):
+        entry["scale"].fail('expected "linear" or "log".')
+    parameter.check(parameter.value, entry["value"].place)
+    for end in parameter.range or ():
+        parameter.check(end, entry["range"].place)
+        if parameter.scale == "log" and end <= 0:
+            entry["range"].fail('a range with scale = "log" must lie above 0.')
+    return parameter
+
+
+def _range(entry: Entry) -> tuple[float, float] | None:
+    if not entry:
+        return None
+    if not isinstance(entry.content, list | tuple) or len(entry.content) != 2:
+        entry.fail("expected two numbers. Write range = [low, high].")
+    low, high = (replace(entry, content=end).number() for end in entry.content)
+    if low >= high:
+        entry.fail("the first number must be below the second. Write range = [low, high].")
+    return low, high
+
+
+def _formula(entry: Entry, functions: Arity) -> Formula:
+    formula, labels = entry.labelled()
+    return replace(formula.formula(functions), **labels)
+
+
+def _observation(entry: Entry) -> Density:
+    formula, labels = entry.labelled()
+    return replace(formula.density(), **labels)
+
+
+def _state(name: str, entry: Entry) -> State:
+    entry.table(("initial", "rate"), ("noise", "unit", "description"))
+    noise = entry["noise"].formula() if entry["noise"] else None
+    unit, description = entry["unit"].text(), entry["description"].text()
+    return State(name, entry["initial"].formula(), entry["rate"].formula(), noise, unit, description)
+
+
+def _scenario(entry: Entry, parameters: Mapping[str, Parameter]) -> Scenario:
+    values, description = {}, ""
+    for key, setting in entry.items():
+        if key in parameters:
+            values[key] = setting.number()
+            parameters[key].check(values[key], setting.place)
+        elif key == "description":
+            description = setting.text()
+        else:
+            setting.fail(f"there is no parameter '{key}'. {suggest(key, parameters)}")
+    return Scenario(values, description)
