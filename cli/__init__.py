@@ -1,0 +1,1 @@
+"""Arguments, progress and exit status. Commands import their work late, so that help and errors answer at once."""

@@ -51,6 +51,11 @@ class ColumnReader:
         return numerals.values(self._plain_numbers)
 
     @cached_property
+    def limits(self) -> list[Cell]:
+        """The cells, such as <0.1, that give a detection limit in place of a value."""
+        return [cell for cell, text in self._plain_numbers.items() if text[0] == "<"]
+
+    @cached_property
     def moments(self) -> dict[Cell, datetime]:
         texts = {cell: _as_label(tidy(cell)) for cell in self.contents.values}
         try:

@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, grouped thousands, percent signs."""
+"""Numbers as people write them: either decimal mark, grouped thousands, percent signs, detection limits."""
 
 import math
 import re
@@ -15,11 +15,12 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}'’]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     digits = rf"(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+−–]?(?:{digits})(?:[eE][-+−]?\d+)?(?:[{_SPACES}]?%)?|(?i:true|false)", re.ASCII)
+    number = rf"[-+−–]?(?:{digits})(?:[eE][-+−]?\d+)?(?:[{_SPACES}]?%)?"
+    return re.compile(rf"(?:[<≤][{_SPACES}]?)?{number}|(?i:true|false)", re.ASCII)
 
 
 _NUMBER = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
-_COMMON = {**dict.fromkeys(_SPACES + "'’"), "−": "-", "–": "-"}
+_COMMON = {**dict.fromkeys(_SPACES + "'’"), "−": "-", "–": "-", "≤": "<"}
 _TO_PLAIN = {
     "point": str.maketrans({**_COMMON, ",": None}),
     "comma": str.maketrans({**_COMMON, ".": None, ",": "."}),
@@ -47,7 +48,7 @@ def plain(cell: Cell, mark: str) -> str:
 
 def values(spellings: dict[Cell, str]) -> dict[Cell, float]:
     """Each cell's value, from its plain spelling."""
-    found = {cell: _value(text) for cell, text in spellings.items()}
+    found = {cell: _value(text.removeprefix("<")) for cell, text in spellings.items()}
     percent = next((cell for cell, text in spellings.items() if text[-1] == "%"), None)
     for cell, value in found.items():
         if not math.isfinite(value):
@@ -97,7 +98,7 @@ def _complaint(text: str) -> str:
     if text.lower().lstrip("+-−") in ("inf", "infinity", "∞"):
         return "is infinite. Correct it, or leave the cell empty."
     if text[0] in "<>≤≥":
-        return "is a limit, not a number. Replace it with a value, or with NA."
+        return "is a limit that cannot be read. Write a detection limit as <0.1; otherwise give a value, or NA."
     if text[0] == "=":
         return "is a formula with no saved result. Open the file in a spreadsheet and save it again."
     return "is not a number. Write a number with no unit, or leave the cell empty or NA if it is missing."

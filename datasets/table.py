@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import InputError, suggest
-from ..common.types import Floats
+from ..common.types import Bools, Floats
 from .bundled import Dataset
 from .cells import CellError, Grid, quote, tidy
 from .columns import ColumnReader
@@ -63,8 +63,18 @@ class Table:
     def numbers(self, column: str) -> Floats:
         """The column as finite numbers, with NaN for what is missing. 45% is 0.45."""
         with self._reading(column) as reader:
-            values = reader.numbers
-            return np.array([values.get(cell, math.nan) for cell in reader.contents.cells], dtype=np.float64)
+            if reader.limits:
+                raise CellError(
+                    reader.limits[0], "is a limit, which only a measured column may hold. Give a value, or NA."
+                )
+        return self.measurements(column)[0]
+
+    def measurements(self, column: str) -> tuple[Floats, Bools]:
+        """Like `numbers`, but <0.1 is read as its limit, 0.1. The second array marks those cells."""
+        with self._reading(column) as reader:
+            values, limits, cells = reader.numbers, set(reader.limits), reader.contents.cells
+            below = np.array([cell in limits for cell in cells]) if limits else np.zeros(len(cells), dtype=bool)
+            return np.array([values.get(cell, math.nan) for cell in cells], dtype=np.float64), below
 
     def dates(self, column: str) -> NDArray[np.datetime64]:
         """The column as `datetime64[us]`, with NaT for what is missing."""
@@ -81,7 +91,8 @@ class Table:
         import pandas as pd
 
         convert = {"numbers": self.numbers, "dates": self.dates, "labels": self.labels}
-        return pd.DataFrame({reader.header: convert[reader.kind](reader.header) for reader in self._readers})
+        kinds = {r.header: "labels" if r.kind == "numbers" and r.limits else r.kind for r in self._readers}
+        return pd.DataFrame({header: convert[kind](header) for header, kind in kinds.items()})
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a clean UTF-8 copy, which reads back the same with no options and holds no live formula."""

@@ -70,9 +70,14 @@ class _Solver:
                 return
             # LSODA's error runs well above its tolerance, and it cannot start with a vanishing atol.
             stepper = LSODA(
-                lambda now, y: self._evaluate(self.rates, now, y), t, states, edge,
-                rtol=max(self.settings.rtol / 10, 1e-13), atol=np.maximum(atol, 1e-30), max_step=self.end / _FEWEST_STEPS,
-            )  # fmt: skip
+                lambda now, y: self._evaluate(self.rates, now, y),
+                t,
+                states,
+                edge,
+                rtol=max(self.settings.rtol / 10, 1e-13),
+                atol=np.maximum(atol, 1e-30),
+                max_step=self.end / _FEWEST_STEPS,
+            )
             while stepper.status == "running":
                 stepper.step()
                 solution.steps[index] += 1

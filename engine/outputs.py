@@ -56,10 +56,14 @@ class Outputs:
         reductions = [node for node in walk(roots) if node.op in REDUCTIONS]
         self.needs_solve = bool(reductions or recorded)
         if self.needs_solve and self.until is None:
-            raise InputError(f"{model.origin} does not say how long to run. Give --until T, or add until = T to the file.")
+            raise InputError(
+                f"{model.origin} does not say how long to run. Give --until T, or add until = T to the file."
+            )
         if self.until is not None and not 0 < self.until < np.inf:
             raise InputError(f"--until is {self.until:g}. Give a time after 0.")
-        self._windows = {name: [n for n in walk([root]) if n.op in REDUCTIONS] for name, root in zip(formulas, roots)}
+        self._windows = {
+            name: [n for n in walk([root]) if n.op in REDUCTIONS] for name, root in zip(formulas, roots, strict=True)
+        }
         self._integrals: dict[Node, Node] = {}
         reduced = substitute(roots, {node: self._reduce(node) for node in reductions})
         if not self.system.states:

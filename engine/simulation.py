@@ -79,7 +79,9 @@ def source(model: ModelSource, *, stiff: bool = False, assembly: bool = False) -
     """The generated solver, as LLVM code or as this processor's assembly."""
     model = load(model)
     if not model.states or model.is_python:
-        raise InputError(f"{model.origin} has no compiled solver: it has no states, or its rates are a Python function.")
+        raise InputError(
+            f"{model.origin} has no compiled solver: it has no states, or its rates are a Python function."
+        )
     return kernel.source(System.of(model), stiff, assembly)
 
 
@@ -115,7 +117,7 @@ def trajectories(
         signals[~np.isfinite(signals)] = np.nan
     elif model.states:
         solution = solve(System.of(model), values, count, settings, ascending)
-        signals, failures = solution.paths, {int(i): solution.failure(i) for i in np.flatnonzero(solution.status)}
+        signals, failures = solution.paths, {i: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()}
     known = {name: signal[:, position] for name, signal in zip(model.signals, signals, strict=True)}
     found = {name: known[name] for name in model.states}
     if defined or not model.states:

@@ -92,7 +92,7 @@ class System:
             states=self.states + changes,
             initial=(*self.initial, *tangents(self.initial, seeds)),
             rates=(*self.rates, *tangents(self.rates, seeds)),
-            recorded=changes,
+            recorded=self.states + changes,
             yardsticks={count + index: index for index in range(count)},
         )
 

@@ -80,7 +80,7 @@ class Workers:
                 yield self._collect(key, *pending.popleft(), bar)
 
     def _jobs_ahead(self) -> int:
-        return _JOBS_AHEAD_PER_WORKER * (self._cluster.size() if self._cluster else self.count)
+        return _JOBS_AHEAD_PER_WORKER * (self._cluster.size if self._cluster else self.count)
 
     def _start(self, job: Job, pool: ThreadPoolExecutor | None) -> Any:
         """A future, or the result itself if the job was done here."""
@@ -110,7 +110,9 @@ class Workers:
         try:
             result: Arrays = outcome if isinstance(outcome, dict) else outcome.result()
         except BrokenExecutor:
-            raise RunError("A worker process died, perhaps for lack of memory. Use --resume with fewer --workers.") from None
+            raise RunError(
+                "A worker process died, perhaps for lack of memory. Use --resume with fewer --workers."
+            ) from None
         if self.checkpoints and not (path := self.checkpoints / f"{key}-{index}.npz").exists():
             with replacing(path) as unfinished:
                 np.savez(unfinished, allow_pickle=False, **result)

@@ -60,7 +60,9 @@ def _check_names_are_unique(model: Model) -> None:
     for section, names in (("parameters", model.parameters), ("define", model.definitions), ("states", model.states)):
         for name in names:
             if section_of.setdefault(name, section) != section:
-                raise InputError(f"{model.origin}: '{name}' is in both [{section_of[name]}] and [{section}]. Rename one.")
+                raise InputError(
+                    f"{model.origin}: '{name}' is in both [{section_of[name]}] and [{section}]. Rename one."
+                )
 
 
 def _check_names_are_known(model: Model) -> None:

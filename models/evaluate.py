@@ -48,7 +48,7 @@ class Formulas:
     """Expressions prepared for repeated evaluation. Inputs broadcast; an undefined value is NaN, without a warning."""
 
     def __init__(self, roots: Iterable[Node]) -> None:
-        roots = rewrite(roots, written_out)
+        self._roots = roots = rewrite(roots, written_out)
         slot = {node: index for index, node in enumerate(walk(roots))}
         self._constants: list[Any] = [node.function or np.float64(node.value) for node in slot]
         self._inputs = [(index, node.name) for node, index in slot.items() if node.op == "name"]
@@ -59,6 +59,9 @@ class Formulas:
         ]
         self._results = [slot[root] for root in roots]
         self.names = tuple(name for _, name in self._inputs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formulas, (self._roots,)
 
     def __call__(self, values: Values) -> list[Floats]:
         slots = self._constants.copy()

@@ -106,6 +106,8 @@ class Model:
     scenarios: Mapping[str, Scenario]
     # Other headers under which a data column may come.
     aliases: Mapping[str, tuple[str, ...]]
+    # What `with_values` has set, which `text` does not show.
+    changed_values: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {', '.join(self.states) or 'none'}; {len(self.parameters)} parameters>"
@@ -120,10 +122,11 @@ class Model:
         if scenario is not None and scenario not in self.scenarios:
             raise InputError(f"{self.origin} has no scenario '{scenario}'. {suggest(scenario, self.scenarios)}")
         parameters = dict(self.parameters)
-        for name, value in {**(self.scenarios[scenario].values if scenario else {}), **(values or {})}.items():
+        changes = {**(self.scenarios[scenario].values if scenario else {}), **(values or {})}
+        for name, value in changes.items():
             self.parameter(name).check(value, self.origin)
             parameters[name] = replace(parameters[name], value=float(value), fixed=True)
-        return replace(self, parameters=parameters)
+        return replace(self, parameters=parameters, changed_values={**self.changed_values, **changes})
 
     def parameter(self, name: str) -> Parameter:
         if name not in self.parameters:

@@ -60,7 +60,9 @@ def build(file: Entry, name: str, text: str) -> Model:
     for section in ("parameters", "define", "states"):
         for key, entry in file[section].items():
             if not NAME.fullmatch(key) or key == "t":
-                entry.fail("this cannot be a name. Use letters, digits and _, start with a letter, and keep t for time.")
+                entry.fail(
+                    "this cannot be a name. Use letters, digits and _, start with a letter, and keep t for time."
+                )
     parameters = {key: _parameter(key, entry) for key, entry in file["parameters"].items()}
     definitions = {key: _formula(entry, FUNCTIONS) for key, entry in file["define"].items()}
     uses = {key: names_in(formula.node) for key, formula in definitions.items()}

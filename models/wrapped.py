@@ -51,7 +51,9 @@ def wrap(
         content["states"] = {key: {**table, "rate": formulas[key]} for key, table in tables.items()}
     else:
         content["define"] = {**formulas, **sections.get("define", {})}
-    text = pprint.pformat({**sections, "parameters": parameters, "states": states, "returns": returns}, sort_dicts=False)
+    text = pprint.pformat(
+        {**sections, "parameters": parameters, "states": states, "returns": returns}, sort_dicts=False
+    )
     with suppress(OSError, TypeError):
         text = f"{inspect.getsource(function)}\n{text}"
     model = build(Entry(content, label), label, "\n# ".join([PYTHON_MARK, *text.splitlines()]) + "\n")

@@ -1,0 +1,289 @@
+"""Match the model's observations to the columns of the tables, and check each value before anything is solved."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import InputError, suggest
+from ..common.types import Bools, Floats, Ints
+from ..datasets import Table
+from ..models import Model
+from ..models.evaluate import evaluate
+from ..models.graph import Node, names_in
+from ..models.model import Density
+from .options import Columns
+from .series import Rows, Series
+from .sheet import Sheet
+from .timing import Timing, model_clock, read_times
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The data as the likelihood takes them."""
+
+    series: tuple[Series, ...]
+    # Grouping column: its levels, which `Rows.levels` index.
+    levels: Mapping[str, tuple[str, ...]]
+    # Every name that the tables offer, in lower case.
+    offered: frozenset[str]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One table's rows of one observation."""
+
+    row: Ints
+    observed: Floats
+    censored: Bools
+    numbers: dict[str, Floats]
+    labels: dict[str, Any]
+
+
+def parameters_in_play(model: Model, roots: Sequence[Node], with_priors: bool) -> set[str]:
+    """The parameters behind the expressions, and those that their priors name."""
+    found = model.parameters_behind(roots)
+    while with_priors:
+        priors = [p.prior for name, p in model.parameters.items() if name in found and p.prior]
+        more = model.parameters_behind([node for prior in priors for node in prior.arguments]) - found
+        if not more:
+            break
+        found |= more
+    return found
+
+
+def bind(model: Model, tables: Sequence[Table], options: Columns) -> Bound:
+    if not model.observations:
+        raise InputError(f'{model.origin} has no [observe] section. Add one, such as count = "poisson(N)".')
+    sheets = [Sheet(table, options, model.aliases) for table in tables]
+    _check_options_were_used(sheets, options)
+    present = {sheet: [name for name in model.observations if sheet.has(name)] for sheet in sheets}
+    for sheet, names in present.items():
+        if not names:
+            wanted = next(iter(model.observations))
+            raise InputError(
+                f"{sheet.name} has none of the columns that {model.origin} observes: {', '.join(model.observations)}. "
+                f"It has {', '.join(sheet.names()[:20])}. If one has another header, give --rename HEADER={wanted}."
+            )
+    timed = [sheet for sheet, names in present.items() if any(_needs_time(model, name) for name in names)]
+    timings = read_times(model, timed, options)
+    grouping = {p.by for p in model.parameters.values() if p.by and any(sheet.has(p.by) for sheet in sheets)}
+    parts = {
+        (name, index): _read(model, name, sheet, timings.get(sheet), grouping)
+        for index, sheet in enumerate(sheets)
+        for name in present[sheet]
+    }
+    levels = _levels(list(parts.values()))
+    series, notes = [], []
+    for name, density in model.observations.items():
+        own = {index: part for (key, index), part in parts.items() if key == name and part.row.size}
+        clocks = {timings[sheets[index]].clock for index in own if _needs_time(model, name)}
+        if own:
+            joined = _join(name, density, own, levels)
+            series.append(replace(joined, clock=model_clock(model) if len(clocks) > 1 else next(iter(clocks), None)))
+        else:
+            notes.append(f"The data have no values of '{name}', so that observation was skipped.")
+    for index, sheet in enumerate(sheets):
+        if not any(part.row.size for (_, table), part in parts.items() if table == index):
+            raise InputError(
+                f"{sheet.name} has no complete row of {' or '.join(present[sheet])} to fit. Fill in its values."
+            )
+    needed = {p.needs for p in model.parameters.values() if p.needs}
+    offered = {name for name in needed if name not in model.observations and any(sheet.has(name) for sheet in sheets)}
+    return Bound(
+        tuple(series),
+        levels,
+        frozenset(offered | {one.name for one in series}),
+        (*(note for sheet in sheets for note in sheet.reading_notes()), *notes),
+        tuple(warning for sheet in sheets for warning in sheet.warnings),
+    )
+
+
+def _check_options_were_used(sheets: list[Sheet], options: Columns) -> None:
+    names = [name for sheet in sheets for name in sheet.names()]
+    files = " or ".join(sheet.name for sheet in sheets)
+    asked = {"--rename": list(options.rename), "--time": [options.time] if options.time else [], "--long": options.long}
+    for flag, headers in asked.items():
+        for header in headers:
+            if header.casefold() not in map(str.casefold, names) and not any(s.table.find(header) for s in sheets):
+                raise InputError(f"{flag}: there is no column '{header}' in {files}. {suggest(header, names)}")
+    for condition in options.where:
+        if not any(condition in sheet.conditions_applied for sheet in sheets):
+            raise InputError(
+                f"--where {condition}: there is no such column in {files}. Choose from: {', '.join(names)}."
+            )
+
+
+def _needs_time(model: Model, name: str) -> bool:
+    return bool({"t", *model.signals} & set(names_in(*model.expand(model.observations[name].arguments))))
+
+
+def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping: set[str]) -> _Part:
+    density = model.observations[name]
+    observed, censored = sheet.measurements(name)
+    given = sheet.kept & ~np.isnan(observed)
+    trials = None if density.family.trials is None else density.arguments[density.family.trials].name
+    columns = model.columns_in(density.arguments)
+    one_per_animal = trials in columns and not sheet.has(trials) and np.isin(observed[given], (0, 1)).all()
+    numbers = {"t": timing.times} if timing and _needs_time(model, name) else {}
+    for column in columns:
+        if not (one_per_animal and column == trials):
+            _require_column(model, sheet, column, name)
+            numbers[column] = sheet.numbers(column)
+    labels = {}
+    for parameter in map(model.parameters.__getitem__, sorted(parameters_in_play(model, density.arguments, True))):
+        if parameter.by in grouping:
+            sheet.require(parameter.by, f"which says which copy of {parameter.name} each row of {name} takes")
+            labels[parameter.by] = np.array(sheet.labels(parameter.by), dtype=object)
+    gaps = {column: np.isnan(values) for column, values in numbers.items()}
+    gaps |= {column: np.equal(values, None) for column, values in labels.items()}  # type: ignore[call-overload]
+    if (blank := sheet.kept & ~given).any() and sheet.header(name):
+        sheet.notes.append(f"No {name} in {_some_rows(sheet, blank)}.")
+    for column, gap in gaps.items():
+        if (given & gap).any():
+            sheet.warnings.append(
+                f"Left out of the fit, with {name} but no {sheet.used[column]}: {_some_rows(sheet, given & gap)}."
+            )
+            given &= ~gap
+    row = np.flatnonzero(given)
+    part = _Part(
+        row,
+        observed[row],
+        censored[row],
+        {k: v[row] for k, v in numbers.items()},
+        {k: v[row] for k, v in labels.items()},
+    )
+    if one_per_animal and trials:
+        part = _tally(part, trials)
+        sheet.notes.append(
+            f"With no column '{trials}', each row is one animal: {row.size} were tallied into {part.row.size} counts."
+        )
+    _check_values(model, name, sheet, part)
+    return part
+
+
+def _require_column(model: Model, sheet: Sheet, column: str, observation: str) -> None:
+    if not sheet.has(column):
+        known = [*sheet.names(), *model.parameters, *model.definitions, *model.states]
+        raise InputError(
+            f"{model.origin}, observe.{observation}: '{column}' is not in the model, and {sheet.name} has no such "
+            f"column. {suggest(column, known)} If it has another header, give --rename HEADER={column}."
+        )
+
+
+def _some_rows(sheet: Sheet, rows: Bools) -> str:
+    places = [sheet.table.place(int(row)) for row in np.flatnonzero(rows)[:5]]
+    listed = ", ".join([places[0], *(place.rpartition(" ")[2] for place in places[1:])])
+    return f"{rows.sum()} row(s) ({listed}{', ...' if rows.sum() > 5 else ''})"
+
+
+def _tally(part: _Part, trials: str) -> _Part:
+    """Add up the animals that the model cannot tell apart."""
+    keys = [*part.numbers.values(), *(np.unique(v.astype(str), return_inverse=True)[1] for v in part.labels.values())]
+    table = np.column_stack([np.zeros(part.row.size), *keys])
+    _, first, member, size = np.unique(table, axis=0, return_index=True, return_inverse=True, return_counts=True)
+    numbers = {name: values[first] for name, values in part.numbers.items()} | {trials: size.astype(np.float64)}
+    labels = {name: values[first] for name, values in part.labels.items()}
+    return _Part(
+        part.row[first],
+        np.bincount(member.ravel(), part.observed).astype(np.float64),
+        part.censored[first],
+        numbers,
+        labels,
+    )
+
+
+def _check_values(model: Model, name: str, sheet: Sheet, part: _Part) -> None:
+    density = model.observations[name]
+    family, observed = density.family, part.observed
+
+    def refuse(bad: Any, column: str, values: Any, problem: str) -> None:
+        bad = np.broadcast_to(bad, observed.shape)
+        if bad.any():
+            first, others = int(bad.argmax()), f" The same goes for {bad.sum() - 1} more row(s)." * bool(bad.sum() > 1)
+            value = np.broadcast_to(values, observed.shape)[first]
+            raise InputError(
+                f"{sheet.cell(int(part.row[first]), sheet.used[column])}: {problem.replace('#', f'{value:g}')}{others}"
+            )
+
+    if "t" in part.numbers and set(model.signals) & set(names_in(*model.expand(density.arguments))):
+        cure = "Correct it, move the model's start, or leave the row out with --where."
+        refuse(
+            part.numbers["t"] < 0, "t", part.numbers["t"], f"this is t = #, before the model starts at t = 0. {cure}"
+        )
+    rule = f"{name} is {family.name}, so it must be {family.domain.words}"
+    refuse(
+        ~family.domain.holds(observed) & ~part.censored,
+        name,
+        observed,
+        f"# cannot be: {rule}. {_cure(density, observed)}",
+    )
+    refuse(
+        part.censored & (observed <= family.domain.lower),
+        name,
+        observed,
+        f"nothing can lie below #: {rule}. Correct the limit.",
+    )
+    for index, (node, (argument, domain)) in enumerate(
+        zip(model.expand(density.arguments), family.arguments.items(), strict=True)
+    ):
+        names = names_in(node)
+        if names and set(names) <= part.numbers.keys() and names[0] in sheet.used:
+            values = evaluate(node, part.numbers)
+            problem = f"this makes {family.name}'s {argument} #, but it must be {domain.words}. Correct it."
+            refuse(~domain.holds(values), names[0], values, problem + _PERCENT_CURE * (domain.upper == 1))
+        elif names:
+            continue
+        if index == family.trials:
+            problem = (
+                f"# is more than the total, {names[0] if names else node}. Correct one of them; they may be swapped."
+            )
+            refuse(observed > evaluate(node, part.numbers), name, observed, problem)
+
+
+_PERCENT_CURE = " If these are percents, write them with a % sign or divide them by 100."
+
+
+def _cure(density: Density, observed: Floats) -> str:
+    domain = density.family.domain
+    if domain.upper == 1 and not domain.whole and observed.max() > 1:
+        return _PERCENT_CURE.strip()
+    if domain.whole and observed.min() >= 0:
+        return "Give counts, not shares, percents or means; or observe it with a continuous distribution."
+    if observed.min() == 0:
+        return "If it was too small to detect, write the limit, as in <0.1; or choose a distribution that allows 0."
+    return "Correct it, or leave the cell empty if it stands for a missing value."
+
+
+def _levels(parts: list[_Part]) -> dict[str, tuple[str, ...]]:
+    """Levels in alphabetical order, numbers by value. Across tables, case does not matter."""
+    found: dict[str, dict[str, str]] = {}
+    for part in parts:
+        for column, labels in part.labels.items():
+            for label in sorted(set(labels)):
+                found.setdefault(column, {}).setdefault(label.casefold(), label)
+    return {
+        column: tuple(sorted(spellings.values(), key=lambda s: (int(s) if s.isdecimal() else -1, s.casefold())))
+        for column, spellings in sorted(found.items())
+    }
+
+
+def _join(name: str, density: Density, parts: dict[int, _Part], levels: Mapping[str, tuple[str, ...]]) -> Series:
+    first = next(iter(parts.values()))
+    numbers = {column: np.concatenate([part.numbers[column] for part in parts.values()]) for column in first.numbers}
+    indices = {}
+    for column in first.labels:
+        position = {label.casefold(): index for index, label in enumerate(levels[column])}
+        indices[column] = np.array(
+            [position[label.casefold()] for part in parts.values() for label in part.labels[column]]
+        )
+    observed, censored, row = (
+        np.concatenate([getattr(p, key) for p in parts.values()]) for key in ("observed", "censored", "row")
+    )
+    table = np.concatenate([np.full(part.row.size, index) for index, part in parts.items()])
+    order = np.lexsort([*indices.values(), *numbers.values(), observed, censored][::-1])
+    rows = Rows(observed.size, numbers, indices).take(order)
+    return Series(name, density, rows, observed[order], censored[order], table[order], row[order], None)

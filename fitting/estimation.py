@@ -1,0 +1,77 @@
+"""The numerical core of a fit: find the optima, and sample the posterior around them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.randomness import generator
+from ..common.types import Floats
+from ..engine.settings import Settings
+from ..engine.workers import Workers
+from .identifiability import robust_spread
+from .likelihood import PRECISE, QUICK
+from .modes import Approximation, approximate
+from .multistart import Search, distinct_optima, run_start, search
+from .optimiser import Optimum
+from .sampler import Sample, sample
+from .target import Target
+
+_PRIOR_DRAWS = 4000
+# The solver's error in the log-likelihood that sampling may carry.
+_TOLERATED_ERROR = 0.01
+
+
+@dataclass(frozen=True)
+class Posterior:
+    sample: Sample
+    approximation: Approximation
+    optima: list[Optimum]
+    # (draw, slot)
+    prior: Floats
+    settings: Settings
+
+
+def estimate(
+    target: Target, starts: int, max_steps: int, seed: int, workers: Workers, walkers: int | None = None
+) -> tuple[Search, Posterior | None]:
+    found = search(target, starts, seed, workers)
+    if not target.space.with_priors:
+        return found, None
+    prior = target.space.draw_prior(_PRIOR_DRAWS, generator(seed, "prior"))
+    spread = robust_spread(target.space.coordinates(prior))
+    approximation = approximate(target, found.optima, spread)
+    target = Target(target.likelihood, target.space, _loosest_safe_settings(target, approximation))
+    drawn = sample(target, approximation.mixture, max_steps, seed, workers, walkers)
+    optima = _with_optima_near_draws(target, drawn, found.optima)
+    if any(all(optimum is not known for known in found.optima) for optimum in optima):
+        approximation = approximate(target, optima, spread)
+    return found, Posterior(drawn, approximation, optima, prior, target.settings)
+
+
+def _loosest_safe_settings(target: Target, approximation: Approximation) -> Settings:
+    """Precise data need a precise solver: tighten it until its error cannot be seen in the likelihood."""
+    mixture = approximation.mixture
+    steps = mixture.roots[0].T[:8]
+    values = target.space.evaluate(np.vstack([mixture.means, mixture.means[0] + steps, mixture.means[0] - steps]))[0]
+    exact = target.likelihood.total(values, PRECISE)[0]
+    near = exact > exact.max() - 50
+    for rtol in (QUICK.rtol, QUICK.rtol / 30, QUICK.rtol / 1000):
+        settings = Settings(rtol, max_steps=QUICK.max_steps)
+        if (np.abs(target.likelihood.total(values[near], settings)[0] - exact[near]) < _TOLERATED_ERROR).all():
+            return settings
+    return PRECISE
+
+
+def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum]) -> list[Optimum]:
+    """The sampler may have found a mode that every start missed: climb from each ensemble's best and last draws."""
+    if target.space.is_spread.any():
+        return known
+    points = [
+        z.reshape(-1, z.shape[-1])[index]
+        for z, h in zip(drawn.z, drawn.log_density, strict=True)
+        for index in (h.argmax(), -1)
+    ]
+    ends = [run_start(target, point) for point in points]
+    return distinct_optima(
+        target, np.array([end["z"] for end in ends]), np.array([end["height"] for end in ends]), known
+    )

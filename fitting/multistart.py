@@ -1,0 +1,149 @@
+"""Optimise from many seeded starts, and sort the ends into distinct optima."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..common.randomness import generator
+from ..common.types import Floats
+from ..engine.workers import Arrays, Workers
+from .matrices import scaled_eigen
+from .objective import Objective
+from .optimiser import Optimum, optimise, refine
+from .target import Target
+
+# Ends within this much log density of the best count as having reached it.
+SAME_HEIGHT = 0.01
+# Lower optima than this below the best are not followed up.
+_RIVAL_HEIGHT = 12
+_MOST_OPTIMA = 8
+_CANDIDATES_PER_START = 60
+_SEARCH_BUDGET, _FINAL_BUDGET = 120, 5000
+
+
+@dataclass(frozen=True)
+class Search:
+    # The log density at which each start ended, in the order of the starts.
+    heights: Floats
+    # Distinct, the best first.
+    optima: list[Optimum]
+
+
+def default_starts(target: Target) -> int:
+    slow = target.likelihood.model.is_python and bool(target.likelihood.model.states)
+    return 8 if slow or target.likelihood.row_count > 5000 else 32
+
+
+def search(target: Target, count: int, seed: int, workers: Workers) -> Search:
+    starts = _starts(target, count, generator(seed, "starts"))
+    ends = list(workers.map("start", [partial(run_start, target, start) for start in starts], "Starts"))
+    heights = np.array([float(end["height"]) for end in ends])
+    optima = distinct_optima(target, np.array([end["z"] for end in ends]), heights, [])
+    # A start that stopped short of an optimum, and was finished from there, did reach it.
+    return Search(np.minimum(np.where(heights == heights.max(), np.inf, heights), optima[0].point.log_density), optima)
+
+
+def run_start(target: Target, start: Floats) -> Arrays:
+    point = optimise(Objective(target), start, _SEARCH_BUDGET, ~target.space.is_spread, gain=1e-5).point
+    return {"z": point.z, "height": np.array(point.log_density)}
+
+
+def distinct_optima(target: Target, ends: Floats, heights: Floats, known: list[Optimum]) -> list[Optimum]:
+    """Add the ends that are optima of their own. Of equally good ones, the nearest to the file's values is first."""
+    objective, optima = Objective(target), list(known)
+    top = max([heights.max(), *(optimum.point.log_density for optimum in optima)])
+    neighbourhoods = [_Neighbourhood(target, optimum) for optimum in optima]
+    tries = 0
+    for index in np.lexsort((np.linalg.norm(ends, axis=1), np.minimum(heights, top - 1e-4) * -1)):
+        if heights[index] < top - _RIVAL_HEIGHT or len(optima) >= _MOST_OPTIMA or tries >= 3 * _MOST_OPTIMA:
+            break
+        if any(near.holds(ends[index], heights[index]) for near in neighbourhoods):
+            continue
+        tries += 1
+        found = refine(
+            objective, ends[index], _FINAL_BUDGET if tries <= 2 else 4 * _SEARCH_BUDGET, ~target.space.is_spread
+        )
+        height = found.point.log_density
+        if not any(near.holds(found.point.z, height) for near in neighbourhoods) and (
+            found.converged or height > top - 1e-4
+        ):
+            added = _Neighbourhood(target, found)
+            kept = [near for near in neighbourhoods if not added.holds(near.point.z, near.point.log_density)]
+            neighbourhoods = [*kept, added]
+            optima, top = [near.optimum for near in neighbourhoods], max(top, height)
+    top = max(optimum.point.log_density for optimum in optima)
+    return sorted(optima, key=lambda o: (-min(o.point.log_density, top - 1e-4), np.linalg.norm(o.point.z)))
+
+
+class _Neighbourhood:
+    """The points that belong to an optimum: those near it, along its ridge, or joined to it with no valley between."""
+
+    def __init__(self, target: Target, optimum: Optimum) -> None:
+        self.target, self.optimum, self.point = target, optimum, optimum.point
+        slopes, _, curvature = Objective(target).local_model(self.point)
+        size, values, vectors = scaled_eigen(slopes.T @ slopes + curvature)
+        self.errors = np.sqrt((vectors**2 / np.maximum(values, 1e-22)).sum(axis=1)) / size
+
+    def holds(self, z: Floats, height: float) -> bool:
+        if height > self.point.log_density + 1e-4:
+            return False
+        gap = z - self.point.z
+        if (np.abs(gap) < 2 * self.errors).all():
+            return True
+        line = self.point.z + np.linspace(0, 1, 33)[1:-1, None] * gap
+        return bool(self.target.log_density(line, with_jacobian=False)[0].min() > height - 1)
+
+
+def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
+    """The file's values, then the best of many cheap candidates, then candidates at random, for breadth."""
+    space, many = target.space, count * _CANDIDATES_PER_START
+    if target.likelihood.model.is_python or target.likelihood.row_count > 5000:
+        many //= 6
+    own = space.coordinates(
+        space.layout.filled(
+            np.where(space.non_centred, space.layout.initial[space.layout.free], space.transform.start)[None]
+        )
+    )
+    own = np.where(np.isfinite(own), own, 0)
+    candidates = own + random.standard_normal((many, space.size)) * random.choice([0.3, 1.0, 2.5], (many, 1))
+    spread = space.draw_prior(many // 2, random) if space.with_priors else space.evaluate(candidates[: many // 2])[0]
+    for index in () if space.with_priors else space.layout.free:
+        if ends := space.layout.slots[index].parameter.range:
+            spread[:, index] = random.uniform(ends[0], ends[1], len(spread))
+    candidates[: many // 2] = np.where(space.non_centred, candidates[: many // 2], space.coordinates(spread))
+    candidates[:, space.is_spread] = 0
+    candidates = np.concatenate([own, candidates[np.isfinite(candidates).all(axis=1)]])
+    heights = target.log_density(candidates, with_jacobian=False)[0]
+    possible = np.flatnonzero(heights > -1e200)
+    if not possible.size:
+        raise InputError(_why_impossible(target, own[0]))
+    ranked = possible[np.argsort(-heights[possible], kind="stable")]
+    chosen = [
+        *possible[:1][possible[:1] == 0],
+        *ranked[: count // 2],
+        *random.permutation(ranked[: max(count, len(ranked) // 2)]),
+    ]
+    return candidates[list(dict.fromkeys(chosen))[:count]]
+
+
+def _why_impossible(target: Target, z: Floats) -> str:
+    likelihood = target.likelihood
+    values = target.space.evaluate(z[None])[0]
+    opening = f"{likelihood.model.origin}: the data are impossible at the file's values and at every other start tried"
+    if failures := likelihood.evaluator(values, target.settings).failures:
+        return f"{opening}: {failures[0]}. Check the rates and the values, with lampfit simulate."
+    for series, arguments in zip(likelihood.series, likelihood.at(values[0])[1], strict=True):
+        if (bad := ~(series.log_density(arguments) > -1e200)).any():
+            row = int(bad.argmax())
+            found = ", ".join(
+                f"{name} = {value[row]:g}" for name, value in zip(series.family.arguments, arguments, strict=True)
+            )
+            needs = ", ".join(f"{name} {domain.words}" for name, domain in series.family.arguments.items())
+            where = "".join(f" at {name} = {column[row]:g}" for name, column in series.rows.numbers.items())
+            return (
+                f"{opening}. For {series.name} = {series.observed[row]:g}{where}, observe.{series.name} gives "
+                f"{series.family.name} with {found}; it needs {needs}. Check that entry and the starting values."
+            )
+    return f"{opening}: the priors rule them out. Check the priors and the bounds."

@@ -1,0 +1,177 @@
+"""Put the time column of each table on the model's clock."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..common.types import Floats
+from ..common.units import SECONDS, require_unit
+from ..models import Model
+from .options import Columns
+from .sheet import Sheet
+
+_ELAPSED = {f"{unit}s": unit for unit in SECONDS}
+_CALENDAR = ("year", "date")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a table writes time: `origin + t * per_model_unit`."""
+
+    label: str
+    origin: float = 0.0
+    per_model_unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    header: str
+    times: Floats
+    clock: Clock
+
+
+@dataclass(frozen=True)
+class _Column:
+    sheet: Sheet
+    header: str
+    # A unit of elapsed time, "" for the model's own, or one of "calendar year" and "date".
+    kind: str
+    values: Any
+
+
+def model_clock(model: Model) -> Clock:
+    return Clock(
+        f"time ({model.time_unit}s)" if model.time_unit in SECONDS else f"time ({model.time_unit or 'model units'})"
+    )
+
+
+def read_times(model: Model, sheets: Sequence[Sheet], options: Columns) -> dict[Sheet, Timing]:
+    columns = [_time_column(sheet, options) for sheet in sheets]
+    units = [{"calendar year": "year", "date": "day"}.get(column.kind, column.kind) for column in columns]
+    unit = model.time_unit or next(filter(None, units), "")
+    if any(units) and unit not in SECONDS:
+        column = columns[units.index(next(filter(None, units)))]
+        raise InputError(
+            f"{column.sheet.name}: column '{column.header}' cannot be converted to the model's time_unit, '{unit}'. "
+            f"Call the column t if it is in that unit, or set time_unit to one of {', '.join(SECONDS)}."
+        )
+    origin = _origin(model, [column for column in columns if column.kind in ("calendar year", "date")])
+    timings = {column.sheet: _on_clock(column, model, unit, origin) for column in columns}
+    for sheet, timing in timings.items():
+        sheet.used["t"] = timing.header
+        if not model.time_unit and unit:
+            sheet.notes.append(f"The model has no time_unit, so its rates are taken to be per {unit}.")
+    return timings
+
+
+def _time_column(sheet: Sheet, options: Columns) -> _Column:
+    if options.time and (header := sheet.table.find(options.time)):
+        name = header.casefold()
+    else:
+        found = {name: header for name in ("t", "time", *_ELAPSED, *_CALENDAR) if (header := sheet.header(name))}
+        # T is as often a temperature as a time, so it counts only when nothing else does.
+        if len(found) > 1 and found.get("t") == "T":
+            del found["t"]
+        plain = {name: header for name, header in found.items() if name in ("t", "time")}
+        if len(plain or found) != 1:
+            raise InputError(_no_single_time(sheet, list(found.values())))
+        ((name, header),) = (plain or found).items()
+    if options.time_unit and ((options.time is None and name in ("t", "time")) or sheet.table.find(options.time or "")):
+        if options.time_unit not in ("calendar-year", "date"):
+            return _Column(sheet, header, require_unit(options.time_unit, "--time-unit"), sheet.table.numbers(header))
+        name = options.time_unit.removeprefix("calendar-")
+    elif options.time_unit and options.time is None:
+        raise InputError(f"{sheet.name}: to give column '{header}' another unit, name it too: --time {header}.")
+    if name == "date" or _holds_dates(sheet, header):
+        return _Column(sheet, header, "date", sheet.table.dates(header))
+    kind = "calendar year" if name == "year" else _ELAPSED.get(name, "")
+    if not kind and name not in ("t", "time"):
+        raise InputError(f"{sheet.name}: say what unit column '{header}' is in, as in --time-unit day.")
+    if not kind and sheet.table.find("year") and sheet.table.find("year") != header:
+        sheet.notes.append(f"Column '{header}' was taken for time, and not 'year'. To change that, give --time year.")
+    return _Column(sheet, header, kind, sheet.table.numbers(header))
+
+
+def _holds_dates(sheet: Sheet, header: str) -> bool:
+    try:
+        sheet.table.numbers(header)
+    except InputError as not_numbers:
+        try:
+            sheet.table.dates(header)
+        except InputError as not_dates:
+            raise (not_dates if "--date-order" in str(not_dates) else not_numbers) from None
+        return True
+    return False
+
+
+def _no_single_time(sheet: Sheet, found: list[str]) -> str:
+    if found:
+        return (
+            f"{sheet.name}: time could be in column {' or '.join(map(repr, found))}. Choose one, as in --time "
+            f"{found[0]}."
+        )
+    return (
+        f"{sheet.name} has no time column among {', '.join(sheet.table.columns[:20])}. Call it t or time (the model's "
+        "unit), days, months or years (elapsed), or year or date (calendar); or give --time HEADER --time-unit UNIT."
+    )
+
+
+def _origin(model: Model, calendars: list[_Column]) -> float:
+    """t = 0 as a decimal year."""
+    if isinstance(model.start, datetime.date):
+        return float(_decimal_year(np.datetime64(model.start.isoformat()[:19], "us")))
+    if model.start is not None:
+        return model.start
+    years = [_decimal_year(c.values) if c.kind == "date" else c.values for c in calendars]
+    return min(
+        (float(np.fmin.reduce(y[c.sheet.kept], initial=np.inf)) for y, c in zip(years, calendars, strict=True)),
+        default=0.0,
+    )
+
+
+def _decimal_year(moment: Any) -> Any:
+    year = moment.astype("datetime64[Y]")
+    length = (year + 1).astype("datetime64[us]") - year.astype("datetime64[us]")
+    return 1970 + year.astype(np.int64) + (moment - year) / length
+
+
+def _moment(decimal_year: float) -> np.datetime64:
+    """To the nearest second, which undoes the rounding of a decimal year."""
+    year = np.datetime64(int(decimal_year // 1) - 1970, "Y")
+    seconds = ((year + 1).astype("datetime64[s]") - year.astype("datetime64[s]")).astype(np.int64)
+    return np.datetime64(year.astype("datetime64[s]") + np.timedelta64(round(seconds * (decimal_year % 1)), "s"), "s")
+
+
+def _on_clock(column: _Column, model: Model, unit: str, origin: float) -> Timing:
+    sheet, header = column.sheet, column.header
+    if column.kind.endswith(("date", "calendar year")) and not np.isfinite(origin):
+        raise InputError(f"{sheet.name}: column '{header}' is empty. Fill in the times.")
+    since = "the model's start" if model.start is not None else "the earliest row"
+    if column.kind == "date":
+        zero = str(_moment(origin)).removesuffix("T00:00:00")
+        times = (column.values - _moment(origin)) / np.timedelta64(1, "s") / SECONDS[unit]
+        clock, how = Clock(f"{unit}s since {zero}"), f"dates, read as {unit}s since {zero} ({since})"
+    elif column.kind == "calendar year":
+        times = (column.values - origin) * (SECONDS["year"] / SECONDS[unit])
+        clock = Clock("year", origin, SECONDS[unit] / SECONDS["year"])
+        how = f"calendar years, read as {unit}s since {origin:g} ({since})"
+    elif column.kind in ("", unit):
+        times, clock = column.values, Clock(f"time ({unit}s)") if column.kind else model_clock(model)
+        how = f"elapsed time in the model's unit{f', {unit}' if unit else ''}"
+    else:
+        times = column.values * SECONDS[column.kind] / SECONDS[unit]
+        clock = Clock(f"time ({column.kind}s)", 0.0, SECONDS[unit] / SECONDS[column.kind])
+        how = f"elapsed {column.kind}s, converted to {unit}s (× {SECONDS[column.kind] / SECONDS[unit]:.6g})"
+    sheet.notes.append(f"Time is column '{header}': {how}.")
+    if column.kind in ("", "year") and model.states:
+        present = column.values[sheet.kept & ~np.isnan(column.values)]
+        if present.size and present.min() >= 1700 and present.max() <= 2200:
+            sheet.warnings.append(
+                f"{sheet.name}: column '{header}' looks like calendar years, but was read as time elapsed since t = 0. "
+                f"If they are calendar years, give --time {header} --time-unit calendar-year."
+            )
+    return Timing(header, times, clock)

@@ -1,0 +1,119 @@
+"""A report as a list of sections, and its rendering as one HTML file that needs no network."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..common.files import write_atomically
+from ..common.notebook import cell_text
+from ..common.words import Verdict
+from .style import STYLE, keep_text_plain
+
+_DOTS_PER_INCH = 130
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, drawn when it is wanted. It is also saved as figures/NAME.png."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+    def figure(self) -> Figure:
+        with matplotlib.rc_context(STYLE):
+            return keep_text_plain(self.draw())
+
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            # A script that the font lacks shows as boxes; the page's own text still has it.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.figure().savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Items:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Equations:
+    """MathML that `equations.typeset` made, which is the only markup that a page takes unescaped."""
+
+    lines: Sequence[str]
+
+
+# A plain string is a paragraph.
+Block = str | Chart | Table | Items | Code | Equations | Verdict
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    verdict: Verdict
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+
+    @property
+    def charts(self) -> list[Chart]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Chart)]
+
+
+def repeating(command: str, remark: str = "") -> Section:
+    return Section("Repeat this run", [Code(command), *filter(None, [remark])] if command else [])
+
+
+def write_page(page: Page, folder: Path) -> Path:
+    """Write report.html, and each figure singly."""
+    images, taken = {}, set()
+    for chart in page.charts:
+        name = re.sub(r"[^A-Za-z0-9_-]+", "_", chart.name)[:80]
+        while name.casefold() in taken:
+            name += "_"
+        taken.add(name.casefold())
+        png = chart.png()
+        (folder / "figures").mkdir(exist_ok=True)
+        write_atomically(folder / "figures" / f"{name}.png", png)
+        width = int.from_bytes(png[16:20]) * 100 // _DOTS_PER_INCH
+        images[id(chart)] = {"data": base64.b64encode(png).decode(), "width": width}
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = environment.get_template("report.html").render(
+        page=page, kind=lambda block: type(block).__name__, image=lambda chart: images[id(chart)], cell=cell_text
+    )
+    write_atomically(folder / "report.html", html.encode(errors="replace"))
+    return folder / "report.html"

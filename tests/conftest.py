@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+# Tests run side by side, and the idle threads of linear algebra would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Tests compile their own solvers, and leave the user's cache alone."""
+    os.environ["LAMPFIT_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run `lampfit ARGS` in this process, from an empty folder. Gives returncode, stdout and stderr."""
+    from lampfit.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lampfit", *map(str, arguments)])
+        capsys.readouterr()
+        try:
+            main()
+            status = 0
+        except SystemExit as stop:
+            status = stop.code
+        return subprocess.CompletedProcess(arguments, status, *capsys.readouterr())
+
+    return run

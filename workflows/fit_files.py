@@ -1,0 +1,83 @@
+"""A fit in its run folder, and back."""
+
+from pathlib import Path
+
+from .. import datasets, models
+from ..common.errors import InputError
+from ..common.records import from_plain, read_record, to_json
+from ..fitting.options import FitOptions
+from ..fitting.problem import Problem, make_problem
+from ..fitting.result import FitResult, Fitted, Summary
+from ..models import Model
+from ..models.wrapped import PYTHON_MARK
+from .folder import Destination, read_manifest, safe_name
+
+MODEL_FILE = "model.toml"
+
+
+def data_file(index: int, name: str) -> str:
+    return f"data/{index + 1}-{safe_name(Path(name).stem)}.csv"
+
+
+def save_inputs(problem: Problem, folder: Path) -> None:
+    (folder / MODEL_FILE).write_text(problem.model.text, encoding="utf-8")
+    (folder / "data").mkdir()
+    for index, table in enumerate(problem.tables):
+        table.to_csv(folder / data_file(index, table.name))
+
+
+def save_fit(result: FitResult, folder: Path) -> None:
+    save_inputs(result._problem, folder)
+    (folder / "summary.json").write_text(to_json(result.summary), encoding="utf-8")
+    (folder / "fitted.json").write_text(to_json(result.fitted, indent=None), encoding="utf-8")
+    if result._draws is not None:
+        # Built in memory: HDF5 can crash the process when a write fails, as on a full disk.
+        (folder / "posterior.nc").write_bytes(result._draws.to_netcdf(engine="h5netcdf"))
+
+
+def saved_model(folder: Path, name: str, model: Model | None) -> Model:
+    """The folder's model. A wrapped Python function cannot be saved, so it must be handed in again."""
+    try:
+        text = (folder / MODEL_FILE).read_text(encoding="utf-8")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{folder / MODEL_FILE} cannot be read ({error}). Restore it, or repeat the run.") from None
+    if model is not None:
+        if model.text != text:
+            raise InputError(f"The model given is not the one that made {folder}, which {MODEL_FILE} there describes.")
+        return model
+    if text.startswith(PYTHON_MARK):
+        raise InputError(
+            f"{folder} was made with a Python function. Open it from Python: lampfit.load_run(folder, model)."
+        )
+    return models.loads(text, name)
+
+
+def load_fit(run: Destination, model: Model | None = None) -> FitResult:
+    folder = Path(run).expanduser()
+    manifest = read_manifest(folder)
+    if manifest.kind != "fit":
+        raise InputError(
+            f"{folder} holds a {manifest.kind} run, but this needs a fit. Give a folder that lampfit fit wrote."
+        )
+    summary = read_record(Summary, folder / "summary.json")
+    tables = [datasets.read(folder / data_file(index, source.name)) for index, source in enumerate(summary.data)]
+    problem = make_problem(saved_model(folder, summary.model, model), tables, from_plain(FitOptions, manifest.request))
+    if problem.layout.names != list(summary.parameters) or problem.likelihood.row_count != summary.observations:
+        raise InputError(
+            f"The model or the data in {folder} were changed after the fit. Restore them, or repeat the run."
+        )
+    draws = None
+    if summary.sampling:
+        import xarray as xr
+
+        try:
+            draws = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{folder / 'posterior.nc'} cannot be read ({error}). Restore it, or repeat the run."
+            ) from None
+    return FitResult(summary, read_record(Fitted, folder / "fitted.json"), folder, _problem=problem, _draws=draws)
+
+
+def as_fit(run: FitResult | Destination) -> FitResult:
+    return run if isinstance(run, FitResult) else load_fit(run)

@@ -1,0 +1,58 @@
+"""Open a finished run, and draw its report again."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..common.errors import InputError
+from ..models import Model
+from .folder import Destination, locked, read_manifest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..reports.page import Page
+
+
+def _module(kind: object) -> Any:
+    """Each kind of run has a module KIND_report here, with `load(folder, model)` and `page(result, command)`."""
+    name = f"{__package__}.{kind}_report"
+    return importlib.import_module(name) if str(kind).isidentifier() and importlib.util.find_spec(name) else None
+
+
+def load_run(folder: Destination, model: Model | None = None) -> Any:
+    """The result that a run folder holds. A run of a wrapped Python function needs that `model` again."""
+    path = Path(folder).expanduser()
+    kind = read_manifest(path).kind
+    if (module := _module(kind)) is None:
+        raise InputError(f"{path} holds a {kind} run, which this lampfit cannot open. Upgrade lampfit.")
+    return module.load(path, model)
+
+
+def _page(run: Any) -> tuple[Page, Path | None]:
+    result = load_run(run) if isinstance(run, str | os.PathLike) else run
+    if (module := _module(getattr(result, "kind", None))) is None:
+        raise InputError(f"Expected a run folder or the result of a lampfit verb, but got {type(run).__name__}.")
+    return module.page(result, read_manifest(result.folder).command if result.folder else ""), result.folder
+
+
+def report(run: Any, out: Destination | None = None) -> Path:
+    """Write report.html and the figures of a result or a run folder, there or into `out`. Gives the page's path."""
+    from ..reports.page import write_page
+
+    page, folder = _page(run)
+    if out is not None:
+        folder = Path(out).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+    if folder is None:
+        raise InputError("This result has no run folder. Give out, the folder for the report.")
+    with locked(folder):
+        return write_page(page, folder)
+
+
+def figures(run: Any) -> dict[str, Figure]:
+    """The report's matplotlib figures by name, for a result or a run folder."""
+    return {chart.name: chart.figure() for chart in _page(run)[0].charts}

@@ -1,0 +1,113 @@
+"""What every verb shares: where it runs, where it writes, and the command that repeats it."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+
+from ..common.errors import InputError, suggest
+from ..datasets.text_marks import protect
+from ..engine.workers import Workers
+from .folder import Destination, NewFolder, claim
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Result = TypeVar("Result")
+
+
+class RunKeywords(TypedDict, total=False):
+    """The keywords that say how a verb runs. None of them changes its result."""
+
+    # The run folder; with None, nothing is written.
+    out: Destination | NewFolder | None
+    resume: bool
+    overwrite: bool
+    # Every core by default.
+    workers: int | None
+    # A Dask scheduler's address, or a Client.
+    scheduler: Any
+    # Notes and progress bars on stderr.
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Execution:
+    out: Destination | NewFolder | None = None
+    resume: bool = False
+    overwrite: bool = False
+    workers: int | None = None
+    scheduler: Any = None
+    progress: bool = False
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], verb_keywords: Iterable[str] = ()) -> Execution:
+        for name in keywords.keys() - RunKeywords.__annotations__.keys():
+            raise TypeError(
+                f"unexpected keyword argument '{name}'. {suggest(name, [*verb_keywords, *RunKeywords.__annotations__])}"
+            )
+        return cls(**keywords)
+
+    def say(self, lines: Iterable[str]) -> None:
+        for line in lines if self.progress else ():
+            print(line, file=sys.stderr)
+
+    def run(
+        self,
+        kind: str,
+        request: Mapping[str, Any],
+        command: str,
+        compute: Callable[[Workers], Result],
+        save: Callable[[Result, Path], None],
+        load: Callable[[Path], Result],
+    ) -> tuple[Result, Path | None]:
+        """Compute with checkpoints, then save. `request` holds everything that decides the result."""
+        if self.out is None:
+            if self.resume:
+                raise InputError("resume needs the run folder: give out too.")
+            with Workers(self.workers, self.scheduler, None, self.progress) as workers:
+                return compute(workers), None
+        with claim(self.out, kind, request, command, self.resume, self.overwrite) as run:
+            if run.finished:
+                return load(run.path), run.path
+            with Workers(self.workers, self.scheduler, run.checkpoints, self.progress) as workers:
+                result = compute(workers)
+            with run.publishing() as staging:
+                save(result, staging)
+            return result, run.path
+
+
+def command_line(verb: str, *arguments: str, **flags: Any) -> str:
+    """A list repeats its flag, a mapping gives NAME=VALUE for each entry, and None or False leaves the flag out."""
+    words = ["lampfit", verb, *arguments]
+    for name, value in flags.items():
+        flag = "--" + name.replace("_", "-")
+        entries = [f"{key}={item}" for key, item in value.items()] if isinstance(value, Mapping) else value
+        for entry in entries if isinstance(entries, list | tuple) else [entries]:
+            if entry is not None and entry is not False:
+                words += [flag] if entry is True else [flag, str(entry)]
+    return shlex.join(words)
+
+
+def as_typed(source: object, copy: str) -> str:
+    """How a command names a model or a table: as it was given, or else by its copy in the run folder."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else copy
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Unknown values are empty cells, and text that a spreadsheet would run as a formula is defused."""
+    safe = frame.rename(columns=lambda name: protect(str(name), values_too=False))
+    for name in (name for name in safe.columns if safe[name].dtype.kind not in "fiub"):
+        safe[name] = safe[name].map(
+            lambda cell: protect(cell, values_too=False) if isinstance(cell, str) and cell else cell
+        )
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    path.write_text(csv_text(frame), encoding="utf-8")
