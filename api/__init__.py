@@ -20,6 +20,7 @@ _HOMES = {
     "fitting.result": ("FitResult",),
     "workflows.dynamics": ("control", "equilibria", "trace"),
     "workflows.fit": ("fit",),
+    "workflows.follow_ups": ("calibrate", "compare", "predict", "profile"),
     "workflows.management": ("schedule",),
     "workflows.reproduce": ("reproduce",),
     "workflows.sensitivity": ("morris", "sobol", "sweep"),

@@ -12,6 +12,9 @@ data = click.option(
     "--data", multiple=True, metavar="FILE|NAME", help="A CSV, TSV or xlsx file, or a bundled table. May be repeated."
 )
 free = click.option("--free", multiple=True, metavar="NAME", help="Estimate a parameter that the model file holds.")
+starts = click.option(
+    "--starts", type=int, metavar="N", help="Starts of the optimiser.  [default: 32; 8 for a slow model]"
+)
 
 
 @click.command()
@@ -25,7 +28,7 @@ free = click.option("--free", multiple=True, metavar="NAME", help="Estimate a pa
     help="lsq is maximum likelihood only: bounds on, priors off.",
 )
 @flags.together(flags.seed, flags.values, free, flags.scenario)
-@click.option("--starts", type=int, metavar="N", help="Starts of the optimiser.  [default: 32; 8 for a slow model]")
+@starts
 @click.option(
     "--max-steps",
     type=int,

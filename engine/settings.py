@@ -6,9 +6,6 @@ from dataclasses import dataclass
 
 from ..common.errors import InputError
 
-# With no atol given, a state keeps its relative accuracy until it has fallen to this share of its starting size.
-_NEGLIGIBLE_SHARE = 1e-8
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -16,6 +13,8 @@ class Settings:
     atol: float | None = None
     max_steps: int = 1_000_000
     threads: int = 1
+    # With no atol, a state keeps its relative accuracy until it has fallen to this share of its starting size.
+    negligible: float = 1e-8
 
     def __post_init__(self) -> None:
         if not 1e-14 <= self.rtol <= 0.1:
@@ -26,7 +25,7 @@ class Settings:
     @property
     def absolute(self) -> tuple[float, float]:
         """The absolute tolerance: a constant, and a share of each state's starting size."""
-        return (1e-290, self.rtol * _NEGLIGIBLE_SHARE) if self.atol is None else (max(self.atol, 1e-100), 0.0)
+        return (1e-290, self.rtol * self.negligible) if self.atol is None else (max(self.atol, 1e-100), 0.0)
 
 
 def worker_count(workers: int | None) -> int:

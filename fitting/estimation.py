@@ -32,7 +32,13 @@ class Posterior:
 
 
 def estimate(
-    target: Target, starts: int, max_steps: int, seed: int, workers: Workers, walkers: int | None = None
+    target: Target,
+    starts: int,
+    max_steps: int,
+    seed: int,
+    workers: Workers,
+    walkers: int | None = None,
+    look_again: bool = True,
 ) -> tuple[Search, Posterior | None]:
     found = search(target, starts, seed, workers)
     if not target.space.with_priors:
@@ -42,7 +48,7 @@ def estimate(
     approximation = approximate(target, found.optima, spread)
     target = Target(target.likelihood, target.space, _loosest_safe_settings(target, approximation))
     drawn = sample(target, approximation.mixture, max_steps, seed, workers, walkers)
-    optima = _with_optima_near_draws(target, drawn, found.optima)
+    optima = _with_optima_near_draws(target, drawn, found.optima) if look_again else found.optima
     if any(all(optimum is not known for known in found.optima) for optimum in optima):
         approximation = approximate(target, optima, spread)
     return found, Posterior(drawn, approximation, optima, prior, target.settings)

@@ -1,7 +1,7 @@
 """Evaluate a model's expressions at data rows, for many parameter sets, with one trajectory for each group."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -107,7 +107,7 @@ class Evaluator:
         step = directions * (_DIFFERENCE_STEP if self._batches else 1e-6)
         sets = np.clip(np.concatenate([values + step, values - step]), lower, upper)
         width = (sets[: len(scales)] - sets[len(scales) :]).sum(axis=1, keepdims=True)
-        found = self(sets, Settings(_DIFFERENCE_RTOL, max_steps=settings.max_steps)).values
+        found = self(sets, replace(settings, rtol=_DIFFERENCE_RTOL)).values
         return [
             [np.subtract(*np.split(np.broadcast_to(value, (len(sets), rows.count)), 2)) / width for value in results]
             for rows, results in zip(self.rows, found, strict=True)

@@ -15,6 +15,8 @@ from .binding import Bound, parameters_in_play
 from .options import FitOptions
 from .series import Rows
 
+UNUSED = "as nothing in these data depends on it"
+
 
 @dataclass(frozen=True)
 class Slot:
@@ -130,7 +132,7 @@ def lay_out(model: Model, data: Bound, options: FitOptions) -> Layout:
             elif parameter.needs and parameter.needs not in data.offered:
                 reasons[index] = f"as the data have no column '{parameter.needs}'"
             else:
-                reasons[index] = None if name in in_play else "as nothing in these data depends on it"
+                reasons[index] = None if name in in_play else UNUSED
             if reasons[index] is None and parameter.prior and options.method == "mcmc":
                 in_play |= parameters_in_play(model, parameter.prior.arguments, False)
     values = {**from_scenario, **from_flag}

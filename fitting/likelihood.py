@@ -1,7 +1,7 @@
 """Model and data as a log-likelihood, with its derivatives."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,12 +39,21 @@ class Likelihood:
         self.model, self.layout, self.series = model, layout, tuple(series)
         self.evaluator = Evaluator(model, layout, [(one.rows, one.density.arguments) for one in series])
         self.row_count = sum(one.rows.count for one in series)
+        # Where errors are relative, the smallest observation counts as much as the largest.
+        relative = [one.observed for one in series if one.family.name in ("lognormal", "gamma")]
+        self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
+
+    def _deep_enough(self, settings: Settings) -> Settings:
+        return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
 
     def pieces(self, values: Floats, settings: Settings) -> Iterator[tuple[int, Evaluation]]:
         """The distributions' arguments for as many sets at a time as keeps memory small, with that number."""
         size = max(1, _CELLS_AT_ONCE // self.evaluator.cells)
         for first in range(0, len(values), size):
-            yield len(values[first : first + size]), self.evaluator(values[first : first + size], settings)
+            yield (
+                len(values[first : first + size]),
+                self.evaluator(values[first : first + size], self._deep_enough(settings)),
+            )
 
     def pointwise(self, count: int, evaluation: Evaluation) -> list[Floats]:
         """(set, row) for each series; minus infinity for a set that could not be solved."""
@@ -66,7 +75,7 @@ class Likelihood:
 
     def at(self, values: Floats) -> tuple[float, list[list[Floats]]]:
         """The log-likelihood of one set, and each series' arguments by row."""
-        evaluation = self.evaluator(values[None], PRECISE)
+        evaluation = self.evaluator(values[None], self._deep_enough(PRECISE))
         arguments = [
             [np.broadcast_to(argument, (1, series.rows.count))[0] for argument in found]
             for series, found in zip(self.series, evaluation.values, strict=True)
@@ -74,7 +83,7 @@ class Likelihood:
         return float(sum(part.sum() for part in self.pointwise(1, evaluation))), arguments
 
     def linearise(self, values: Floats, arguments: list[list[Floats]], scales: Floats) -> list[Linearised]:
-        slopes = self.evaluator.slopes(values, scales, PRECISE)
+        slopes = self.evaluator.slopes(values, scales, self._deep_enough(PRECISE))
         with np.errstate(all="ignore"):
             return [_linearise(*parts) for parts in zip(self.series, arguments, slopes, strict=True)]
 

@@ -36,9 +36,9 @@ def default_starts(target: Target) -> int:
     return 8 if slow or target.likelihood.row_count > 5000 else 32
 
 
-def search(target: Target, count: int, seed: int, workers: Workers) -> Search:
+def search(target: Target, count: int, seed: int, workers: Workers, key: str = "start") -> Search:
     starts = _starts(target, count, generator(seed, "starts"))
-    ends = list(workers.map("start", [partial(run_start, target, start) for start in starts], "Starts"))
+    ends = list(workers.map(key, [partial(run_start, target, start) for start in starts], "Starts"))
     heights = np.array([float(end["height"]) for end in ends])
     optima = distinct_optima(target, np.array([end["z"] for end in ends]), heights, [])
     # A start that stopped short of an optimum, and was finished from there, did reach it.

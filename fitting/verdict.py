@@ -12,7 +12,7 @@ _FINDINGS = {
     TIED: "The data constrain {} only in combination with other parameters. Do not quote such a value alone.",
     ON_BOUND: "The best fit puts {} on a bound: the bound sets the value, and the data do not.",
     WEAK: "The data say little about {}: much of each interval comes from the prior.",
-    PRIOR_ONLY: "The data say next to nothing about {}: the posterior is the prior.",
+    PRIOR_ONLY: "The data say next to nothing about {}: the posterior barely differs from the prior.",
     UNDETERMINED: "The data do not determine {}: a very different value fits as well.",
 }
 

@@ -92,17 +92,19 @@ def repeating(command: str, remark: str = "") -> Section:
     return Section("Repeat this run", [Code(command), *filter(None, [remark])] if command else [])
 
 
-def write_page(page: Page, folder: Path) -> Path:
-    """Write report.html, and each figure singly."""
+def write_page(page: Page, folder: Path, redraw: bool = True) -> Path:
+    """Write report.html, and each figure singly. Without `redraw`, figures that are already there are kept."""
     images, taken = {}, set()
     for chart in page.charts:
         name = re.sub(r"[^A-Za-z0-9_-]+", "_", chart.name)[:80]
         while name.casefold() in taken:
             name += "_"
         taken.add(name.casefold())
-        png = chart.png()
-        (folder / "figures").mkdir(exist_ok=True)
-        write_atomically(folder / "figures" / f"{name}.png", png)
+        path = folder / "figures" / f"{name}.png"
+        if redraw or not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            write_atomically(path, chart.png())
+        png = path.read_bytes()
         width = int.from_bytes(png[16:20]) * 100 // _DOTS_PER_INCH
         images[id(chart)] = {"data": base64.b64encode(png).decode(), "width": width}
     environment = jinja2.Environment(

@@ -57,7 +57,7 @@ class Marginal:
             axis.set_ticks(inside[:: -(-len(inside) // most) or 1])
             axis.set_major_formatter(FuncFormatter(lambda tick, _: as_text(10**tick, 2)))
         else:
-            axis.set_major_locator(MaxNLocator(most - 1, steps=[1, 2, 4, 5, 10], min_n_ticks=2))
+            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 4, 5, 10], min_n_ticks=2))
 
 
 def marginals(result: FitResult) -> list[Marginal]:
@@ -99,7 +99,7 @@ def prior_figure(shown: list[Marginal]) -> Figure:
 
 
 def _density(values: Floats, edges: Floats) -> Floats:
-    return np.histogram(values[np.isfinite(values)], edges)[0] / len(values) / np.diff(edges)
+    return np.asarray(np.histogram(values[np.isfinite(values)], edges)[0] / len(values) / np.diff(edges))
 
 
 def most_correlated(every: list[Marginal]) -> list[Marginal]:
@@ -136,8 +136,18 @@ def pairs_figure(shown: list[Marginal]) -> Figure:
                 interpolation="nearest",
             )
             correlation = correlations[row + 1, column]
-            axes.text(0.97, 0.97, f"{correlation:+.2f}", transform=axes.transAxes, ha="right", va="top", fontsize=8.5,
-                      color=INK, weight="bold" if abs(correlation) > 0.5 else "normal")  # fmt: skip
+            axes.text(
+                0.97,
+                0.97,
+                f"{correlation:+.2f}",
+                transform=axes.transAxes,
+                ha="right",
+                va="top",
+                fontsize=8.5,
+                color=INK,
+                bbox={"color": "white", "alpha": 0.75, "pad": 1, "lw": 0},
+                weight="bold" if abs(correlation) > 0.5 else "normal",
+            )
             for axis, own, outer in ((axes.xaxis, across, row == size - 1), (axes.yaxis, up, column == 0)):
                 if outer:
                     own.tick(axis, 3)

@@ -1,12 +1,6 @@
 """A fit's page, with whatever has been added to its folder since."""
 
-from ..fitting.result import FitResult
-from ..reports.fit_page import fit_page
-from ..reports.page import Page
-from .fit_files import load_fit
+from .fit_files import load_fit as load
+from .follow_up_files import full_fit_page as page
 
-load = load_fit
-
-
-def page(result: FitResult, command: str) -> Page:
-    return fit_page(result, command)
+__all__ = ["load", "page"]

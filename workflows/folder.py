@@ -125,9 +125,9 @@ def claim(
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, seconds_to_wait: float = 0) -> Iterator[None]:
     """Hold the folder against other runs. The system frees the lock even if this process is killed."""
-    lock = FileLock(path / _LOCK, blocking=False)
+    lock = FileLock(path / _LOCK, timeout=seconds_to_wait)
     try:
         lock.acquire()
     except Timeout:

@@ -18,9 +18,13 @@ if TYPE_CHECKING:
 
 
 def _module(kind: object) -> Any:
-    """Each kind of run has a module KIND_report here, with `load(folder, model)` and `page(result, command)`."""
+    """What has `load(folder, model)` and `page(result, command)` for a kind of run: its module KIND_report here."""
     name = f"{__package__}.{kind}_report"
-    return importlib.import_module(name) if str(kind).isidentifier() and importlib.util.find_spec(name) else None
+    if str(kind).isidentifier() and importlib.util.find_spec(name):
+        return importlib.import_module(name)
+    from .follow_up_files import KINDS
+
+    return KINDS.get(str(kind))
 
 
 def load_run(folder: Destination, model: Model | None = None) -> Any:

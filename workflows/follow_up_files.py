@@ -1,0 +1,111 @@
+"""Work on a finished fit: each piece gets a folder of its own inside the run's, and joins the run's report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from ..common.records import read_record, to_json
+from ..engine.workers import Workers
+from ..fitting.calibration import CalibrationResult
+from ..fitting.comparison import ComparisonResult
+from ..fitting.prediction import PredictionResult
+from ..fitting.profile import ProfileResult
+from ..fitting.result import FitResult
+from ..reports import follow_up_pages as pages
+from ..reports.fit_page import fit_page
+from ..reports.page import Block, Chart, Code, Page, Section, repeating, write_page
+from .fit_files import save_inputs
+from .folder import MANIFEST, NewFolder, add_to_manifest, locked, read_manifest
+from .running import Execution, write_csv
+
+Result = TypeVar("Result", ProfileResult, PredictionResult, ComparisonResult, CalibrationResult)
+_RECORD = "result.json"
+
+
+@dataclass(frozen=True)
+class Kind(Generic[Result]):
+    result: type[Result]
+    title: str
+    blocks: Callable[[Result], list[Block]]
+    # File name: the field of the result that it holds.
+    tables: Mapping[str, str]
+
+    def load(self, folder: Path, model: object = None) -> Result:
+        return replace(read_record(self.result, folder / _RECORD), folder=folder)
+
+    def page(self, result: Result, command: str) -> Page:
+        return Page(
+            self.title,
+            "",
+            result.verdict,
+            result.warnings,
+            [Section("Results", self.blocks(result)), repeating(command)],
+        )
+
+    def run(
+        self,
+        execution: Execution,
+        fit: FitResult | None,
+        request: Mapping[str, Any],
+        command: str,
+        compute: Callable[[Workers], Result],
+        problem: Any = None,
+    ) -> Result:
+        def save(result: Result, folder: Path) -> None:
+            (folder / _RECORD).write_text(to_json(result, indent=None), encoding="utf-8")
+            for name, field in self.tables.items():
+                if len(frame := getattr(result, field)):
+                    write_csv(frame, folder / name)
+            if problem:
+                save_inputs(problem, folder)
+            write_page(self.page(result, command), folder)
+
+        result, folder = execution.run(self.result.kind, request, command, compute, save, self.load)
+        if fit and fit.folder and folder and folder.resolve().parent == fit.folder.resolve():
+            with locked(fit.folder, seconds_to_wait=120):
+                add_to_manifest(fit.folder, folder.name)
+                write_page(full_fit_page(fit, read_manifest(fit.folder).command), fit.folder, redraw=False)
+        return replace(result, folder=folder)
+
+
+PROFILE = Kind(
+    ProfileResult, "Profile likelihoods", pages.profile_blocks, {"intervals.csv": "intervals", "profiles.csv": "points"}
+)
+PREDICTION = Kind(
+    PredictionResult,
+    "Predictions",
+    pages.prediction_blocks,
+    {"predictions.csv": "curves", "outputs.csv": "outputs", "probabilities.csv": "probabilities"},
+)
+COMPARISON = Kind(ComparisonResult, "Model comparison", pages.comparison_blocks, {"comparison.csv": "scores"})
+CALIBRATION = Kind(
+    CalibrationResult, "Calibration", pages.calibration_blocks, {"calibration.csv": "table", "ranks.csv": "ranks"}
+)
+KINDS: dict[str, Kind[Any]] = {
+    "profile": PROFILE,
+    "predict": PREDICTION,
+    "compare": COMPARISON,
+    "calibrate": CALIBRATION,
+}
+
+
+def inside(fit: FitResult, kind: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Unless `out` says otherwise, the work goes into the fit's folder if it has one."""
+    return {"out": NewFolder(kind, fit.folder) if fit.folder else None, **keywords}
+
+
+def full_fit_page(fit: FitResult, command: str) -> Page:
+    sections = []
+    for name in read_manifest(fit.folder).files if fit.folder else ():
+        if fit.folder and (fit.folder / name / MANIFEST).is_file():
+            manifest = read_manifest(fit.folder / name)
+            kind = KINDS[manifest.kind]
+            result = kind.load(fit.folder / name)
+            blocks = [replace(b, name=f"{name}_{b.name}") if isinstance(b, Chart) else b for b in kind.blocks(result)]
+            warnings = [f"Warning: {warning}" for warning in result.warnings if warning not in fit.warnings]
+            title = kind.title if name == manifest.kind else f"{kind.title} ({name})"
+            sections.append(Section(title, [result.verdict, *warnings, *blocks, Code(manifest.command)]))
+    return fit_page(fit, command, sections)

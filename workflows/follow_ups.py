@@ -1,0 +1,194 @@
+"""The verbs that work on a finished fit, given as its result or as its run folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.errors import InputError
+from ..common.records import to_json
+from ..engine.simulation import checked_times
+from ..fitting import calibration, comparison, prediction
+from ..fitting import profile as profiles
+from ..fitting.maximum import without_priors
+from ..fitting.options import FitOptions
+from ..fitting.problem import make_problem
+from ..fitting.result import FitResult
+from ..fitting.target import make_target
+from ..models import load
+from ..models.reader import ModelSource
+from .fit import DataSource, FitKeywords, prepare, request_of, several
+from .fit_files import as_fit
+from .folder import Destination, digest
+from .follow_up_files import CALIBRATION, COMPARISON, PREDICTION, PROFILE, inside
+from .running import Execution, RunKeywords, as_typed, command_line
+
+Run = FitResult | Destination
+
+
+def profile(
+    run: Run,
+    *,
+    parameters: str | Sequence[str] = (),
+    outputs: str | Sequence[str] = (),
+    until: float | None = None,
+    level: float = 0.95,
+    **keywords: Unpack[RunKeywords],
+) -> profiles.ProfileResult:
+    """Profile-likelihood intervals for the named parameters and outputs, or for all of them."""
+    if not 0.5 <= level < 1:
+        raise InputError(f"--level is {level:g}. Give a share from 0.5 to below 1, such as 0.95.")
+    fit = as_fit(run)
+    flags = {"parameter": several(parameters), "output": several(outputs), "until": until, "level": level}
+    subjects, warnings = profiles.choose_subjects(
+        fit._problem, without_priors(fit), several(parameters), several(outputs), until
+    )
+    return PROFILE.run(
+        Execution.of(inside(fit, "profile", keywords)),
+        fit,
+        {"fit": _identity(fit), **flags},
+        command_line("profile", _name(fit), **flags),
+        lambda workers: profiles.run_profiles(fit, subjects, warnings, level, workers),
+    )
+
+
+def predict(
+    run: Run,
+    *,
+    times: ArrayLike | None = None,
+    until: float | None = None,
+    at: Mapping[str, ArrayLike] | None = None,
+    scenarios: str | Sequence[str] = (),
+    values: Mapping[str, float] | None = None,
+    thresholds: str | Sequence[str] = (),
+    prior: bool = False,
+    draws: int = 2000,
+    seed: int = 0,
+    **keywords: Unpack[RunKeywords],
+) -> prediction.PredictionResult:
+    """Predict from the posterior, or from the `prior`, at `times` in the model's unit.
+
+    Each of `scenarios`, or else `values`, is laid beside the fitted case, with the differences draw by draw. `at` gives
+    the data columns that the model reads. A threshold such as "peak_hares>80" gives that event's probability.
+    """
+    fit = as_fit(run)
+    columns = {
+        name: tuple(np.atleast_1d(np.asarray(given, dtype=np.float64)).tolist()) for name, given in (at or {}).items()
+    }
+    grid = None if times is None else tuple(checked_times(times).tolist())
+    options = prediction.PredictionOptions(
+        grid, until, columns, several(scenarios), dict(values or {}), several(thresholds), prior, draws, seed
+    )
+    planned = prediction.plan(fit, options)
+    lists = {name: ",".join(f"{value:.12g}" for value in given) for name, given in {"": grid or (), **columns}.items()}
+    command = command_line(
+        "predict",
+        _name(fit),
+        times=lists.pop("") or None,
+        until=until,
+        at=lists,
+        scenario=options.scenarios,
+        set=options.values,
+        threshold=options.thresholds,
+        prior=prior,
+        draws=draws,
+        seed=seed,
+    )
+    return PREDICTION.run(
+        Execution.of(inside(fit, "predict", keywords)),
+        fit,
+        {"fit": _identity(fit), **asdict(options)},
+        command,
+        lambda workers: prediction.run_prediction(fit, options, planned, workers.count),
+    )
+
+
+def compare(runs: Sequence[Run] | Mapping[str, Run], **keywords: Unpack[RunKeywords]) -> comparison.ComparisonResult:
+    """Rank fits of the same data by PSIS-LOO, AIC and BIC. A mapping gives the runs your own names."""
+    if isinstance(runs, str) or len(runs) < 2:
+        raise InputError("compare needs two runs or more. Give each one's folder.")
+    fits = [as_fit(run) for run in (runs.values() if isinstance(runs, Mapping) else runs)]
+    choices = [
+        [fit.summary.model for fit in fits],
+        [_name(fit) for fit in fits],
+        [f"{i + 1}: {f.summary.model}" for i, f in enumerate(fits)],
+    ]
+    names = (
+        list(runs) if isinstance(runs, Mapping) else next(names for names in choices if len(set(names)) == len(fits))
+    )
+    results = dict(zip(names, fits, strict=True))
+    orders = comparison.align(results)
+    return COMPARISON.run(
+        Execution.of(inside(fits[0], "compare", keywords)),
+        fits[0],
+        {"fits": [_identity(fit) for fit in fits]},
+        command_line("compare", *map(_name, fits)),
+        lambda workers: comparison.run_comparison(results, orders, workers),
+    )
+
+
+def calibrate(
+    model: ModelSource | FitResult,
+    data: DataSource | Sequence[DataSource] = (),
+    *,
+    sets: int = 200,
+    simulate_with: ModelSource | None = None,
+    seed: int = 0,
+    values: Mapping[str, float] | None = None,
+    free: str | Sequence[str] = (),
+    scenario: str | None = None,
+    starts: int | None = None,
+    max_steps: int = 4096,
+    **keywords: Unpack[FitKeywords],
+) -> calibration.CalibrationResult:
+    """Simulate `sets` tables from the prior, with the times and groups of `data`; fit each; and test the ranks.
+
+    A fit's result stands for its model, data and held values. `simulate_with` makes the data with another model, which
+    shows what a wrong likelihood would do.
+    """
+    if not 10 <= sets <= 100_000:
+        raise InputError(f"--sets is {sets}. Give a number from 10 to 100,000.")
+    options = FitOptions("mcmc", seed, dict(values or {}), several(free), scenario, starts, max_steps)
+    fit = model if isinstance(model, FitResult) else None
+    if isinstance(model, FitResult):
+        if len(data) or values or free or scenario:  # type: ignore[arg-type]
+            raise InputError(
+                "A run fixes the model, the data and the held values. To change them, give --model and --data."
+            )
+        problem = model._problem
+        problem = make_problem(
+            problem.model,
+            problem.tables,
+            replace(problem.options, method="mcmc", seed=seed, starts=starts, max_steps=max_steps),
+        )
+        flags, execution = (
+            {"seed": seed, "starts": starts, "max_steps": max_steps},
+            Execution.of(inside(model, "calibrate", keywords)),
+        )
+    else:
+        problem, flags, execution = prepare(model, data, options, keywords)
+    other = problem if simulate_with is None else make_problem(load(simulate_with), problem.tables, problem.options)
+    target, simulator = make_target(problem), make_target(other)
+    calibration.check_simulator(target, simulator)
+    execution.say(problem.notes)
+    flags |= {"sets": sets, "simulate_with": simulate_with and as_typed(simulate_with, "OTHER_MODEL")}
+    return CALIBRATION.run(
+        execution,
+        fit,
+        {**request_of(problem), "sets": sets, "simulating model": None if other is problem else other.model.text},
+        command_line("calibrate", *([_name(fit)] if fit else []), **flags),
+        lambda workers: calibration.run_calibration(target, simulator, sets, starts, max_steps, seed, workers),
+        problem,
+    )
+
+
+def _name(fit: FitResult) -> str:
+    return str(fit.folder or "RUN")
+
+
+def _identity(fit: FitResult) -> str:
+    return digest(to_json(fit.summary))
