@@ -1,0 +1,137 @@
+"""A table of indices, in words."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..common.types import Bools
+from ..common.words import Verdict, counted, figure, listed
+
+# Half-widths of Sobol's limits: tight enough to stop, and too wide to rank by.
+TIGHT, _LOOSE = 0.02, 0.1
+# A total index below this is negligible. So is a Morris effect below this share of the largest, as variance goes
+# with the square of an effect.
+NEGLIGIBLE_INDEX, NEGLIGIBLE_EFFECT = 0.01, 0.1
+_MOST_LEADERS, _LEADING_SHARE = 3, 0.25
+_FEWEST_TRAJECTORIES = 10
+
+
+def widest_limit(table: pd.DataFrame, varies: Bools) -> float:
+    """The largest half-width among the rows whose output varies; infinite if one of them has no limits."""
+    widths = np.array([table[f"{name}_upper"] - table[name] for name in ("S1", "ST")])[:, varies]
+    return float(np.nan_to_num(widths, nan=math.inf, posinf=math.inf).max(initial=0))
+
+
+def sobol_negligible(table: pd.DataFrame) -> tuple[str, ...]:
+    known = table.dropna(subset="ST")
+    return _always(known["ST_upper"] < NEGLIGIBLE_INDEX, known)
+
+
+def morris_negligible(table: pd.DataFrame) -> tuple[str, ...]:
+    known = table.dropna(subset="mu_star")
+    largest = known.groupby("output")["mu_star"].transform("max")
+    return _always(known[["mu_star_upper", "sigma_upper"]].max(axis=1) < NEGLIGIBLE_EFFECT * largest, known)
+
+
+def sobol_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solves: int, exact: bool) -> Verdict:
+    varying = outputs["output"][outputs["varies"]]
+    if varying.empty:
+        return _nothing_varies(outputs)
+    widest = widest_limit(table, table["output"].isin(varying).to_numpy())
+    effort = f"N = {samples:,} ({counted(solves, 'run')})"
+    limits = f"the widest 95% limit is ±{widest:.3f}" if widest < math.inf else "some limits are unknown"
+    if widest <= TIGHT:
+        stopped = f"The limits are tight at {effort}: {limits}."
+    elif exact:
+        stopped = f"At {effort}, as asked, {limits}. Leave out --samples to aim for ±{TIGHT}."
+    else:
+        stopped = f"The budget ended at {effort}, before the limits reached ±{TIGHT}: {limits}. Raise --max-samples."
+    points = [stopped]
+    for name, rows in table[table["output"].isin(varying)].groupby("output", sort=False):
+        if rows["ST"].isna().any():
+            points.append(f"{name} changes in too few runs to be shared out. Give more --samples.")
+            continue
+        leaders = listed(f"{row.parameter} ({row.ST:.2f})" for row in _leaders(rows, "ST").itertuples())
+        alone = min(max(rows["S1"].sum(), 0), 1)
+        points.append(f"{name}: led by {leaders}; parameters acting alone explain about {alone:.0%} of its variance.")
+    points += _constants(outputs)
+    points.append(_can_be_held(sobol_negligible(table), f"a total index under {NEGLIGIBLE_INDEX}"))
+    if widest > _LOOSE:
+        return Verdict("The limits are too wide to rank the parameters. Give more samples.", False, tuple(points))
+    return Verdict(_headline(table, "ST"), True, tuple(points))
+
+
+def morris_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solves: int) -> Verdict:
+    if not outputs["varies"].any():
+        return _nothing_varies(outputs)
+    points = [f"Screened along {samples:,} trajectories ({counted(solves, 'run')}). mu* is in each output's own unit."]
+    for name, rows in table.dropna(subset="mu_star").groupby("output", sort=False):
+        leaders = _leaders(rows, "mu_star")
+        words = listed(
+            f"{row['parameter']} ({figure(row['mu_star'], 3)}{_direction(row)})" for _, row in leaders.iterrows()
+        )
+        points.append(f"{name}: led by {words}.")
+    points += _constants(outputs)
+    if samples < _FEWEST_TRAJECTORIES:
+        headline = f"Too few trajectories to rank the parameters. Give --samples {_FEWEST_TRAJECTORIES} or more."
+        return Verdict(headline, False, tuple(points))
+    points.append(
+        _can_be_held(morris_negligible(table), f"mu* and sigma under {NEGLIGIBLE_EFFECT:.0%} of the largest mu*")
+    )
+    return Verdict(_headline(table, "mu_star"), True, tuple(points))
+
+
+def relative(table: pd.DataFrame, measure: str) -> "pd.Series[float]":
+    """Each row's measure, as a share of the largest for its output."""
+    return table[measure] / table.groupby("output")[measure].transform("max")
+
+
+def _always(holds: "pd.Series[bool]", table: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(str(name) for name, always in holds.groupby(table["parameter"], sort=False).all().items() if always)
+
+
+def _leaders(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+    top = rows.nlargest(_MOST_LEADERS, measure)
+    return top[top[measure] >= _LEADING_SHARE * top[measure].max()]
+
+
+def _headline(table: pd.DataFrame, measure: str) -> str:
+    known = table.dropna(subset=measure)
+    count = known["parameter"].nunique()
+    if count == 1:
+        return f"Only {known['parameter'].iloc[0]} is varied, so it accounts for all the change."
+    firsts = known.loc[known.groupby("output", sort=False)[measure].idxmax()]
+    names = list(firsts["parameter"].value_counts(sort=False).sort_values(ascending=False, kind="stable").index)
+    what = (
+        firsts["output"].iloc[0] if len(firsts) == 1 else f"{'all' if len(names) == 1 else 'the'} {len(firsts)} outputs"
+    )
+    return f"Of the {count} ranked, {listed(names)} {'has' if len(names) == 1 else 'have'} the most effect on {what}."
+
+
+def _direction(row: "pd.Series[float]") -> str:
+    if math.isnan(row["mu"]):
+        return ""
+    return (
+        ", either way" if abs(row["mu"]) < 0.8 * row["mu_star"] else ", raises it" if row["mu"] > 0 else ", lowers it"
+    )
+
+
+def _can_be_held(names: tuple[str, ...], rule: str) -> str:
+    if not names:
+        return f"No parameter can safely be held: none has {rule} for every output, at its upper limit."
+    return f"Can safely be held, with {rule} for every output, at the upper limit: {listed(names, 25)}."
+
+
+def _constants(outputs: pd.DataFrame) -> list[str]:
+    return [
+        f"{row['output']} does not vary: it stays at {figure(row['mean'])} within numerical error, so it has no "
+        "indices."
+        for _, row in outputs[~outputs["varies"]].iterrows()
+    ]
+
+
+def _nothing_varies(outputs: pd.DataFrame) -> Verdict:
+    return Verdict(
+        "No output varies over these ranges, so there is nothing to rank.", False, tuple(_constants(outputs))
+    )

@@ -1,0 +1,59 @@
+"""What a sensitivity analysis starts from: a model, or a fit with its posterior."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from .. import models
+from ..common.errors import InputError
+from ..common.words import listed
+from ..models import Model
+from ..models.reader import ModelSource, catalogue
+from ..sensitivity.options import Posterior
+
+if TYPE_CHECKING:
+    from ..fitting.result import FitResult
+
+Source: TypeAlias = "ModelSource | FitResult"
+
+
+def open_source(source: Source, free: Sequence[str] = ()) -> tuple[Model, Posterior | None]:
+    """A name such as a[stream] in `free` chooses which copy of a fitted parameter is used."""
+    if isinstance(source, Model):
+        return source, None
+    if isinstance(source, str | os.PathLike):
+        if os.fspath(source) in catalogue() or not os.path.isdir(Path(source).expanduser()):  # noqa: PTH112 (long names)
+            return models.load(source), None
+        from .fit_files import load_fit
+
+        source = load_fit(source)
+    if getattr(source, "kind", None) != "fit":
+        raise InputError(
+            f"Expected a model or a fit, but got {type(source).__name__}. Give a name, a file or a fit's folder."
+        )
+    return source._problem.model, _posterior(source, free)
+
+
+def _posterior(fit: FitResult, free: Sequence[str]) -> Posterior:
+    from ..fitting.draws import slot_draws
+
+    layout, estimates = fit._problem.layout, fit.summary.parameters
+    chosen = {name: int(slots[0]) for name, slots in layout.copies.items()}
+    for index in (layout.find(name, "--free")[0] for name in free if "[" in name):
+        chosen[layout.slots[index].parameter.name] = index
+    slots = {name: layout.slots[index] for name, index in chosen.items()}
+    draws = {}
+    if fit._draws is not None:
+        every = slot_draws(layout, fit._draws["posterior"])
+        draws = {name: every[:, :, index].ravel() for name, index in chosen.items() if slots[name].held is None}
+    copies = [slot.name for slot in slots.values() if slot.level is not None]
+    note = f"Of the parameters that go by group, these copies are used: {listed(copies)}."
+    return Posterior(
+        {name: slot.value if slot.held else estimates[slot.name].estimate for name, slot in slots.items()},
+        draws,
+        (note,) if copies else (),
+        () if fit.converged else ("The fit has not converged, so what is taken from it may be wrong.",),
+    )
