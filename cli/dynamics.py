@@ -1,3 +1,93 @@
+"""lampfit equilibria, trace, control and schedule."""
+
+from typing import Any
+
 import click
 
-COMMANDS: tuple[click.Command, ...] = ()
+from . import flags
+from .output import show, warn, with_folder
+
+at = click.option(
+    "--at", type=float, metavar="T", help="Freeze rates that depend on t at this time.  [default: the end of the run]"
+)
+negative = click.option("--negative", is_flag=True, help="Include negative states that the model cannot reach.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the run that is in that folder.")
+# These runs are short and use one core, so they have nothing to resume or to spread.
+folder = flags.together(
+    click.option("--out", metavar="DIR", help="The folder for the results.  [default: a new one]"),
+    overwrite,
+    flags.quiet,
+)
+
+
+@click.command()
+@flags.together(flags.model, flags.values, flags.scenario, at, negative, flags.seed)
+@click.option("--json", "as_json", is_flag=True, help="Print a list with each state, its stability and eigenvalues.")
+@click.option("--out", metavar="DIR", help="Also write a report there, with nullclines and phase portraits.")
+@flags.together(overwrite, flags.quiet)
+def equilibria(model: str, as_json: bool, **keywords: Any) -> None:
+    """Find where a model rests, and whether it stays there.
+
+    \b
+    Example:  lampfit equilibria --model food_chain
+    """
+    from ..workflows.dynamics import equilibria
+    from ..workflows.model_runs import json_text
+
+    result = equilibria(model, **keywords)
+    if as_json:
+        click.echo(json_text(result.points), nl=False)
+        warn([*([] if result.points else [result.verdict.headline]), *result.warnings])
+    else:
+        show(result, result.folder)
+
+
+@click.command()
+@flags.model
+@click.option("--parameter", required=True, metavar="NAME", help="The parameter to move.")
+@click.option(
+    "--between", metavar="LOW,HIGH", callback=flags.numbers, help="From where to where.  [default: its range]"
+)
+@flags.together(flags.values, flags.scenario, at, negative, flags.seed, folder)
+def trace(model: str, **keywords: Any) -> None:
+    """Follow the equilibria along one parameter, and mark where stability changes.
+
+    \b
+    Example:  lampfit trace --model food_chain --parameter h_f --between 0,8
+    """
+    from ..workflows.dynamics import trace
+
+    result = trace(model, **with_folder(keywords, model, "trace"))
+    show(result, result.folder)
+
+
+@click.command()
+@click.option("--transfer", metavar="EXPRESSION", help="A transfer function of s, in place of a model.")
+@click.option("--model", metavar="NAME|FILE", help="A catalogue model or a model file.")
+@click.option("--input", metavar="NAME", help="The parameter that is moved.")
+@click.option("--output", metavar="EXPRESSION", help="What is watched: a state, or an expression of states.")
+@click.option(
+    "--equilibrium",
+    type=int,
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Where to linearise, as equilibria lists.",
+)
+@click.option("--pid", metavar="KP,KI,KD", callback=flags.numbers, help="Close the loop with these gains.")
+@click.option("--setpoint", type=float, metavar="VALUE", help="The output that the loop aims for.")
+@click.option("--limits", metavar="LOW,HIGH", callback=flags.numbers, help="Of the input.  [default: its bounds]")
+@flags.together(flags.until, flags.values, flags.scenario, at, flags.seed, folder)
+def control(model: str | None, **keywords: Any) -> None:
+    """Poles, zeros and Bode plot of a model or a transfer function, and PID control of it.
+
+    \b
+    Example:  lampfit control --model fourier_game --input food_scale --output x --pid 40,4,0 --setpoint 0.4
+    """
+    from ..workflows.dynamics import control
+
+    result = control(model, **with_folder(keywords, model or "transfer", "control"))
+    show(result, result.folder)
+
+
+COMMANDS = (equilibria, trace, control)

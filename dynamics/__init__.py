@@ -1,0 +1,1 @@
+"""Equilibria, stability, control and management schedules. Internal: the verbs are in `workflows`."""

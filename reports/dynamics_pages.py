@@ -1,0 +1,67 @@
+"""The reports of equilibria and of a trace."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from ..common.words import figure, listed
+from ..dynamics.equilibria import Equilibria
+from ..dynamics.portrait import Portrait
+from ..dynamics.trace import Trace
+from ..models import Model
+from .dynamics_figures import MOST_STATES, portrait_figure, roots_figure, trace_figure
+from .equations import equations_section
+from .page import Block, Chart, Page, Section, Table, repeating
+
+_MOST_SPECTRA = 7
+
+
+def per_time(model: Model | None) -> str:
+    return f"1/{model.time_unit}" if model and model.time_unit else ""
+
+
+def closing_sections(model: Model | None, command: str) -> list[Section]:
+    changed = [f"{name} = {figure(value)}" for name, value in model.changed_values.items()] if model else []
+    remark = f"Held in this run: {listed(changed, 30)}." if changed else ""
+    return [*([equations_section(model)] if model else []), repeating(command, remark)]
+
+
+def equilibria_page(result: Equilibria, model: Model, portraits: Sequence[Portrait], command: str) -> Page:
+    blocks: list[Block] = []
+    if result.points:
+        spectra = {f"equilibrium {n}": point.eigenvalues for n, point in enumerate(result.points[:_MOST_SPECTRA], 1)}
+        caption = "The eigenvalues. One in the shaded half makes an equilibrium unstable."
+        caption += f" The first {_MOST_SPECTRA} equilibria are drawn." * (len(result) > _MOST_SPECTRA)
+        blocks = [Table(result.table), Chart("eigenvalues", caption, partial(roots_figure, spectra, per_time(model)))]
+    charts = [
+        Chart("_".join(["portrait", *p.names]), _portrait_caption(p, model), partial(portrait_figure, p, result, model))
+        for p in portraits
+    ]
+    sections = [Section("Equilibria", blocks), Section("Phase portraits", charts), *closing_sections(model, command)]
+    return Page(f"Equilibria of {model.name}", model.description, result.verdict, result.warnings, sections)
+
+
+def _portrait_caption(portrait: Portrait, model: Model) -> str:
+    if len(portrait.names) == 1:
+        caption = f"{portrait.names[0]} rises where its rate is above 0, and falls where it is below."
+    else:
+        caption = "Nullclines and the direction of flow; a nullcline that lies along an axis is not drawn."
+        if portrait.held:
+            held = listed(f"{name} = {figure(value)}" for name, value in portrait.held.items())
+            caption += f" They are those of the plane {held}. The run leaves that plane, so it need not follow them."
+        else:
+            caption += " The thin paths start from other states."
+    return caption + " Rates are drawn for states that have been constant over the delay." * bool(model.delays)
+
+
+def trace_page(result: Trace, model: Model, command: str) -> Page:
+    caption = (
+        f"Each equilibrium as {result.parameter} changes. At a fold two equilibria meet and vanish. At a Hopf point "
+        "an oscillation begins to grow. At a branch point two branches cross, as when a species can first invade."
+    )
+    caption += f" The first {MOST_STATES} states are drawn." * (len(model.states) > MOST_STATES)
+    blocks: list[Block] = [Chart("branches", caption, partial(trace_figure, result, model))]
+    if result.changes:
+        blocks.append(Table(result.table, "Every point of every branch is in branches.csv."))
+    sections = [Section("Branches", blocks), *closing_sections(model, command)]
+    title = f"Equilibria of {model.name} along {result.parameter}"
+    return Page(title, model.description, result.verdict, result.warnings, sections)
