@@ -1,14 +1,16 @@
 """The figures of a Sobol analysis, a Morris screening and a sweep."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.transforms import offset_copy
 
 from ..common.types import Floats
 from ..common.words import figure as number
@@ -30,6 +32,7 @@ from .style import (
 
 MOST_PANELS, MOST_ROWS = 12, 40
 _ROW_HEIGHT = 0.185
+_MEASURES = {"ST": "total (ST)", "S1": "alone (S1)", "mu_star": "mu*"}
 _MOST_LINES, _MOST_LABELS, _MOST_WRITTEN_CELLS = 4, 6, 10
 
 
@@ -45,19 +48,16 @@ def ranked_bars(indices: pd.DataFrame, measure: str, inner: str | None, units: d
             else [(measure, 0.42, BLUE, -0.21), (inner, 0.42, ORANGE, 0.21)]
         )
         for column, height, colour, shift in bars:
-            axes.barh(places + shift, rows[column], height, color=colour, label=_MEASURES[column])
+            _bars(axes, places + shift, rows[column].to_numpy(), height, facecolor=colour, label=_MEASURES[column])
             axes.hlines(places + shift, rows[f"{column}_lower"], rows[f"{column}_upper"], color=INK, linewidth=0.9)
-        axes.set_yticks(places, [shortened(label, 22) for label in rows["parameter"]])
-        axes.tick_params(axis="y", length=0)
+        _name_rows(axes, rows["parameter"], 22)
         axes.set_ylim(count - 0.4, -0.6)
         axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(_compact)
         axes.set_xlabel(units.get(name, ""))
     if inner:
         legend_above(figure)
     return figure
-
-
-_MEASURES = {"ST": "total (ST)", "S1": "alone (S1)", "mu_star": "mu*"}
 
 
 def parameter_map(indices: pd.DataFrame, values: "pd.Series[float]", label: str) -> Figure:
@@ -69,7 +69,7 @@ def parameter_map(indices: pd.DataFrame, values: "pd.Series[float]", label: str)
     axes = figure.add_subplot()
     cells = table.to_numpy()
     _heat(axes, cells, label, "{:.2f}".format, 0, max(np.nanmax(cells), 0.05))
-    axes.set_yticks(range(len(table)), [shortened(name, 28) for name in table.index])
+    _name_rows(axes, table.index, 28)
     axes.set_xticks(range(table.shape[1]), [shortened(name, 24) for name in table.columns], rotation=25, ha="left")
     axes.xaxis.tick_top()
     return figure
@@ -98,7 +98,9 @@ def indices_over_time(over_time: pd.DataFrame, time_unit: str, meanings: dict[st
     styles = _Styles()
     for axes, name, rows in each:
         table = rows.pivot(index="time", columns="parameter", values="ST")
-        for parameter in table.mean().nlargest(_MOST_LINES).index:
+        # Those that lead throughout, and those that lead in the end.
+        ending = table.dropna().iloc[-1]
+        for parameter in pd.concat([table.mean(), ending], axis=1).max(axis=1).nlargest(_MOST_LINES).index:
             axes.plot(table.index, table[parameter], label=shortened(parameter, 14), **styles[parameter])
         _legend_on_top(axes, max(np.nanmax(table.to_numpy()), 0.1))
         axes.set(title=shortened(labelled(name, meanings[name]), 34), xlabel=labelled("t", time_unit), ylabel="ST")
@@ -148,6 +150,8 @@ def effect_plane(indices: pd.DataFrame, units: dict[str, str]) -> Figure:
             )
         axes.set(xlim=(0, reach / 0.75), ylim=(0, top), xlabel=labelled("mu*", units[name]), ylabel="sigma")
         few_ticks(axes, 3)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(_compact)
     return figure
 
 
@@ -179,7 +183,7 @@ def sweep_map(table: pd.DataFrame, label: str, axis_labels: Sequence[str]) -> Fi
     )
     for axis, values in ((axes.yaxis, table.index), (axes.xaxis, table.columns)):
         places = range(0, len(values), math.ceil(len(values) / 9))
-        axis.set_ticks(places, [number(values[place]) for place in places])
+        axis.set_ticks(places, [number(float(values[place])) for place in places])
     axes.set(ylabel=shortened(axis_labels[0]), xlabel=shortened(axis_labels[1], 70))
     return figure
 
@@ -203,6 +207,25 @@ def _panels_by(
     return figure, ((axes, name, table[table[column] == name]) for axes, name in zip(every, names, strict=True))
 
 
+def _compact(value: float, position: object) -> str:
+    """A tick that carries its own exponent, since a shared one would run into the label of a narrow panel."""
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.4g}")
+
+
+def _name_rows(axes: Axes, names: Iterable[str], longest: int) -> None:
+    """Plain text, as tick labels take several times as long to draw."""
+    axes.set_yticks([])
+    beside = offset_copy(axes.get_yaxis_transform(), cast(Figure, axes.figure), x=-4, units="points")
+    for row, name in enumerate(names):
+        axes.text(0, row, shortened(name, longest), transform=beside, ha="right", va="center", fontsize=9)
+
+
+def _bars(axes: Axes, places: Floats, lengths: Floats, height: float, **style: Any) -> None:
+    """One shape for all the bars, for speed again."""
+    edges = (places[:, None] + np.array([-0.5, -0.5, 0.5, 0.5]) * height).ravel()
+    axes.fill((lengths[:, None] * np.array([0, 1, 1, 0])).ravel(), edges, linewidth=0, **style)
+
+
 def _legend_on_top(axes: Axes, highest: float) -> None:
     axes.set_ylim(0, 1.4 * highest)
     axes.set_yticks(
@@ -224,5 +247,5 @@ def _heat(axes: Axes, cells: Floats, label: str, text: Any, low: float, high: fl
     axes.figure.colorbar(image, ax=axes, label=shortened(label, 44), aspect=30)
     for (row, column), value in np.ndenumerate(cells) if text else ():
         if not math.isnan(value):
-            colour = INK if image.norm(value) > 0.55 else "white"
+            colour = INK if value - low > 0.55 * (high - low) else "white"
             axes.text(column, row, text(value), ha="center", va="center", fontsize=8, color=colour, in_layout=False)

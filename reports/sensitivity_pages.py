@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..common.words import counted, figure
 from ..sensitivity.results import Analysis, MorrisResult, Ranking, SobolResult, SweepResult
-from ..sensitivity.verdicts import relative
+from ..sensitivity.verdicts import MORRIS_RULE, SOBOL_RULE, morris_negligible, relative, sobol_negligible
 from . import sensitivity_figures as figures
 from .equations import equations_section
 from .page import Block, Chart, Items, Page, Section, Table, repeating
@@ -40,6 +40,7 @@ def sobol_page(result: SobolResult, command: str) -> Page:
     )
     sections = [
         Section("Which parameters matter", ranking if len(known) else []),
+        _can_be_held(sobol_negligible(known), SOBOL_RULE),
         Section("Interactions", _interactions(result, known) if known["parameter"].nunique() > 1 else []),
         Section("Over time", _over_time(result)),
         Section("Convergence", [settling] if len(known) and steps["samples"].nunique() > 1 else []),
@@ -72,6 +73,7 @@ def morris_page(result: MorrisResult, command: str) -> Page:
     sections = [
         Section("Which parameters matter", ranking if len(known) else []),
         Section("Bends and interactions", [plane] if len(single) else []),
+        _can_be_held(morris_negligible(known), MORRIS_RULE),
     ]
     return _page(result, "Morris screening", [*sections, _ranges(result)], command)
 
@@ -154,15 +156,25 @@ def _over_time(result: SobolResult) -> list[Block]:
     return [Chart("over_time", caption, partial(figures.indices_over_time, table, model.time_unit, meanings))]
 
 
+def _can_be_held(negligible: dict[str, list[str]], rule: str) -> Section:
+    table = pd.DataFrame(
+        {"output": list(negligible), "can be held": [", ".join(names) or "none" for names in negligible.values()]}
+    )
+    blocks = [Table(table, f"The parameters that have {rule}, output by output.")]
+    return Section("Which can be held", blocks if any(negligible.values()) else [])
+
+
 def _ranges(result: Ranking) -> Section:
-    table = result.ranges.rename(columns={"origin": "range from"})
+    ranges, sources = result.ranges.rename(columns={"origin": "range from"}), pd.DataFrame()
     if result._model:
-        about = [result._model.parameters[name] for name in table["parameter"]]
-        table = table.assign(
-            unit=[p.unit for p in about], meaning=[p.description for p in about], source=[p.source for p in about]
+        about = [result._model.parameters[name] for name in ranges["parameter"]]
+        ranges.insert(4, "unit", [parameter.unit for parameter in about])
+        sources = pd.DataFrame(
+            [(p.name, p.description, p.source) for p in about], columns=["parameter", "meaning", "source"]
         )
+    ranges, sources = (table.loc[:, (table != "").any()] for table in (ranges, sources))
     caption = "The parameters vary independently over these ranges. Other ranges would give another ranking."
-    return Section("What was varied", [Table(table.loc[:, (table != "").any()], caption)])
+    return Section("What was varied", [Table(ranges, caption), *([Table(sources)] if sources.shape[1] > 1 else [])])
 
 
 def _units(result: Analysis) -> dict[str, str]:

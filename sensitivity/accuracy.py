@@ -4,6 +4,7 @@ A few points are solved very closely, and again at looser tolerances. The looses
 every output is used for the run. An output whose spread shrinks with the tolerance was solver noise all along.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,14 +13,15 @@ import numpy as np
 from ..common.randomness import generator
 from ..common.types import Bools, Floats
 from ..common.words import listed
+from ..engine.outputs import OutputValues
 from ..engine.workers import Arrays, Workers
 from .study import Study
 
-_TOLERANCES, _REFERENCE = (1e-5, 1e-7, 1e-9), 1e-10
+TOLERANCES, _REFERENCE = (1e-4, 1e-6, 1e-9), 1e-10
 _POINTS, _SLOW_POINTS = 64, 16
-# A solve's error can be this many times its tolerance.
-ERROR_GROWTH = 100
-_ROUNDING = 16 * np.finfo(float).eps
+# A spread counts as real when it is this many times the solver's error.
+MARGIN = 10
+_ROUNDING, _NUDGE = 16 * np.finfo(float).eps, 1e-13
 # Errors as shares of an output's standard deviation.
 _WANTED_ERROR, _HARMFUL_ERROR = 1e-3, 0.05
 
@@ -29,23 +31,25 @@ class Accuracy:
     rtol: float
     # For each output, the standard deviation that the solver's error alone could give it.
     noise: Floats
-    # (state, time): typical values, about which sums of squares keep their digits.
+    # (state, time): typical values, about which sums of squares keep their digits, and the noise in them.
     centres: Floats
+    path_noise: Floats
     warnings: tuple[str, ...]
 
     def varies(self, values: Floats) -> Bools:
-        """For each row of (output, solve)."""
-        return np.array([_varies(row, noise) for row, noise in zip(values, self.noise, strict=True)])
+        """For each output of (output, ...)."""
+        return np.array([_varies(output, noise) for output, noise in zip(values, self.noise, strict=True)])
 
 
-def choose_accuracy(study: Study, workers: Workers) -> Accuracy:
-    (found,) = workers.map("accuracy", [partial(_trial, study)])
+def choose_accuracy(study: Study, workers: Workers, tolerances: Sequence[float] = TOLERANCES) -> Accuracy:
+    (found,) = workers.map("accuracy", [partial(_trial, study, tolerances)])
     rough = [name for name, flag in zip(study.outputs.names, found["rough"], strict=True) if flag]
     warning = (
         f"Even at the closest tolerance the solver's error is over {_HARMFUL_ERROR:.0%} of the spread of "
         f"{listed(rough)}, as happens with chaos. Those indices may rank noise: try a shorter --until, or a mean."
     )
-    return Accuracy(float(found["rtol"]), found["noise"], found["centres"], (warning,) if rough else ())
+    warnings = (warning,) if rough else ()
+    return Accuracy(float(found["rtol"]), found["noise"], found["centres"], found["path_noise"], warnings)
 
 
 def _varies(values: Floats, noise: float) -> bool:
@@ -53,38 +57,62 @@ def _varies(values: Floats, noise: float) -> bool:
     return bool(size > 0 and (values / size).std() > max(noise / size, _ROUNDING))
 
 
-def _trial(study: Study) -> Arrays:
-    none = np.zeros(len(study.outputs.names))
-    found: Arrays = {
-        "rtol": np.array(_TOLERANCES[1]),
+# Infinite outputs are the run's to report.
+@np.errstate(all="ignore")
+def _trial(study: Study, tolerances: Sequence[float]) -> Arrays:
+    none, no_paths = np.zeros(len(study.outputs.names)), np.zeros((len(study.states), len(study.times)))
+    untried = {
+        "rtol": np.array(_REFERENCE),
         "noise": none,
         "rough": none > 0,
-        "centres": np.zeros((len(study.states), len(study.times))),
+        "centres": no_paths,
+        "path_noise": no_paths,
     }
-    if not study.outputs.needs_solve:
-        return found
     count = _SLOW_POINTS if study.subject.is_slow else _POINTS
     points = generator(study.seed, "accuracy").random((count, len(study.selection.factors)))
     reference = study.evaluate(points, _REFERENCE)
+    if not study.outputs.needs_solve:
+        return untried | {"noise": _rounding_noise(study, points, reference.values)}
     # Failures are left to the run itself, which has enough points to say where they lie.
     solved = np.isfinite(reference.values).all(axis=0)
-    if solved.sum() < 2 or reference.solution is None:
-        return found
-    found["centres"] = reference.solution.paths[:, solved].mean(axis=1)
-    points, exact = points[solved], reference.values[:, solved]
+    if solved.sum() < 2:
+        return untried | {"rtol": np.array(TOLERANCES[1])}
+    exact, paths = reference.values[:, solved], _paths(reference)[:, solved]
     # In units of each output's largest value, so that no square overflows or vanishes.
     unit = np.maximum(np.abs(exact).max(axis=1, keepdims=True), 1e-100)
     spread, size = (exact / unit).std(axis=1), np.nan_to_num(reference.sizes[:, solved] / unit).mean(axis=1)
-    for rtol in _TOLERANCES:
-        error = np.sqrt((((study.evaluate(points, rtol).values - exact) / unit) ** 2).mean(axis=1))
-        # Noise is a tenth as large at a tenth of the tolerance. A real effect, however small, stays as it is.
-        noisy = (error > 3 * spread) if rtol == _TOLERANCES[-1] else False
-        flat = (spread <= ERROR_GROWTH * _REFERENCE * size) | noisy
-        if np.isfinite(error).all() and (flat | (error <= _WANTED_ERROR * spread)).all():
+    flat = spread <= MARGIN * _REFERENCE * size
+    for rtol in tolerances:
+        found = study.evaluate(points[solved], rtol)
+        error = _root_mean_square((found.values - exact) / unit)
+        if rtol == tolerances[-1]:
+            # Noise falls with the tolerance. A real effect, however small, stays as it is.
+            flat |= error > 3 * spread
+        # An output that is flat here may move in a rare run, which the loosest tolerance could drown.
+        excused = flat & (rtol < TOLERANCES[0])
+        if np.isfinite(error).all() and (excused | (error <= _WANTED_ERROR * spread)).all():
             break
-    noise = np.where(flat, np.fmax(ERROR_GROWTH * rtol * size, 10 * error), 0)
-    return found | {
+    least = MARGIN * _REFERENCE * np.abs(paths).mean(axis=1)
+    return {
         "rtol": np.array(rtol),
-        "noise": noise * unit[:, 0],
+        "noise": np.where(flat, MARGIN * np.fmax(rtol * size, error), 0) * unit[:, 0],
         "rough": ~flat & (error > _HARMFUL_ERROR * spread),
+        "centres": paths.mean(axis=1),
+        "path_noise": MARGIN * np.fmax(_root_mean_square(_paths(found) - paths), least),
     }
+
+
+def _rounding_noise(study: Study, points: Floats, values: Floats) -> Floats:
+    """What a nudge does to each output. If that is as large as its spread, terms cancel and leave only rounding."""
+    error = _root_mean_square(np.nan_to_num(study.evaluate(points * (1 - _NUDGE), _REFERENCE).values - values))
+    largest = max(max(abs(factor.low), abs(factor.high)) for factor in study.selection.factors)
+    return np.asarray(np.minimum(MARGIN * error, _NUDGE * largest))
+
+
+def _paths(found: OutputValues) -> Floats:
+    assert found.solution is not None
+    return found.solution.paths
+
+
+def _root_mean_square(errors: Floats) -> Floats:
+    return np.asarray(np.sqrt((errors**2).mean(axis=1)))

@@ -58,7 +58,7 @@ def from_flag(parameter: Parameter, given: Sequence[Any]) -> Factor:
 
 def from_draws(name: str, draws: Floats) -> Factor:
     quantiles = np.quantile(draws, np.linspace(TAIL, 1 - TAIL, _POSTERIOR_QUANTILES))
-    at = partial(np.interp, xp=np.linspace(0, 1, _POSTERIOR_QUANTILES), fp=quantiles)
+    at: Callable[..., Any] = partial(np.interp, xp=np.linspace(0, 1, _POSTERIOR_QUANTILES), fp=quantiles)
     return Factor(name, float(quantiles[0]), float(quantiles[-1]), "posterior", "the fit", at)
 
 

@@ -20,7 +20,7 @@ def evaluate_design(study: Study, design: Floats, rtol: float) -> tuple[Arrays, 
     """`design` is (sample, row, factor). The arrays hold the values, as (output, sample, row), and what failed."""
     points = design.reshape(-1, design.shape[-1])
     found = study.evaluate(points, rtol)
-    failed = ~np.isfinite(found.values).all(axis=0)
+    failed = np.asarray(~np.isfinite(found.values).all(axis=0))
     arrays = {
         "values": found.values.reshape(-1, *design.shape[:2]),
         "failed_points": points[failed],

@@ -14,13 +14,13 @@ from ..common.errors import InputError
 from ..common.randomness import generator
 from ..common.types import Bools, Floats, Ints
 from ..engine.workers import Arrays, Workers
-from .accuracy import choose_accuracy
+from .accuracy import TOLERANCES, choose_accuracy
 from .bootstrap import half_width, resampling_weights, with_limits
 from .failures import evaluate_design, without_failures
 from .options import checked_count
 from .results import MorrisResult, study_fields
 from .study import Study
-from .verdicts import morris_negligible, morris_verdict
+from .verdicts import for_every_output, morris_negligible, morris_verdict
 
 _TRAJECTORIES, _SLOW_TRAJECTORIES = 512, 32
 
@@ -67,7 +67,8 @@ def measures(effects: Floats, single: Bools, weights: Floats) -> dict[str, Float
 
 
 def run_morris(study: Study, samples: int, levels: int, workers: Workers) -> MorrisResult:
-    accuracy, groups = choose_accuracy(study, workers), study.groups
+    # Effects are differences and are read to several digits, so the loosest tolerance is not tried.
+    accuracy, groups = choose_accuracy(study, workers, TOLERANCES[1:]), study.groups
     block = max(study.subject.solves_per_job // (len(groups) + 1), 1)
     jobs = [
         partial(_block, study, accuracy.rtol, levels, start, min(block, samples - start))
@@ -91,7 +92,7 @@ def run_morris(study: Study, samples: int, levels: int, workers: Workers) -> Mor
         samples=samples,
         levels=levels,
         indices=table,
-        negligible=morris_negligible(table),
+        negligible=for_every_output(morris_negligible(table)),
     )
 
 

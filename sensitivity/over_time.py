@@ -5,13 +5,11 @@ import pandas as pd
 
 from ..common.types import Floats
 from ..engine.workers import Arrays
-from .accuracy import ERROR_GROWTH, Accuracy
+from .accuracy import Accuracy
 from .study import Study
 
 SUMS = ("level", "ends", "squares", "change", "product", "change_squares")
 COLUMNS = ("state", "time", "parameter", "S1", "ST")
-# The solver does not follow a state below this share of its size.
-_NEGLIGIBLE = 1e-8
 
 
 def block_sums(paths: Floats, centres: Floats, groups: int) -> Arrays:
@@ -39,9 +37,7 @@ def over_time_table(study: Study, accuracy: Accuracy, sums: Arrays, samples: int
         return pd.DataFrame({name: [] for name in COLUMNS})
     level, ends, squares, change, product, change_squares = (sums[name] / samples for name in SUMS)
     variance = squares / 2 - (ends / 2) ** 2
-    size = np.abs(accuracy.centres + level)
-    noise = ERROR_GROWTH * accuracy.rtol * (size + _NEGLIGIBLE * size.max(axis=1, keepdims=True))
-    variance = np.where(variance > noise**2, variance, np.nan)[:, None]
+    variance = np.where(variance > np.maximum(accuracy.path_noise**2, 1e-12 * squares), variance, np.nan)[:, None]
     first, total = (product - level[:, None] * change) / variance, change_squares / (2 * variance)
     rows = pd.MultiIndex.from_product([study.states, study.times.tolist(), study.groups], names=COLUMNS[:3])
     return pd.DataFrame({"S1": first.mT.ravel(), "ST": total.mT.ravel()}, rows).reset_index()

@@ -19,7 +19,7 @@ from .options import checked_count
 from .over_time import SUMS, block_sums, over_time_table
 from .results import SobolResult, study_fields
 from .study import Study
-from .verdicts import TIGHT, sobol_negligible, sobol_verdict, widest_limit
+from .verdicts import TIGHT, for_every_output, sobol_negligible, sobol_verdict, widest_limit
 
 # The first sample and the default budget in solves: for a model file, and for a Python right-hand side.
 _FIRST, _BUDGET = 1024, 500_000
@@ -89,7 +89,7 @@ def run_sobol(study: Study, plan: Plan, workers: Workers) -> SobolResult:
         samples=size,
         converged=converged,
         indices=tables[size],
-        negligible=sobol_negligible(tables[size]),
+        negligible=for_every_output(sobol_negligible(tables[size])),
         interactions=_pair_table(study, values, varies, plan.second_order),
         over_time=over_time_table(study, accuracy, sums, size),
         convergence=pd.concat(dict(sorted(tables.items())), names=["samples"])

@@ -83,7 +83,7 @@ class Study:
         return {factor.name: factor.at(unit) for factor, unit in zip(self.selection.factors, points.T, strict=True)}
 
     def evaluate(self, points: Floats, rtol: float) -> OutputValues:
-        values = {**self.subject.model.values, **self.values_at(points)}
+        values: Values = {**self.subject.model.values, **self.values_at(points)}
         return self.outputs(values, len(points), Settings(rtol), self.times)
 
 

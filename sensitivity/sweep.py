@@ -16,7 +16,6 @@ from ..engine.outputs import Outputs
 from ..engine.settings import Settings
 from ..engine.workers import Arrays, Workers
 from ..models import Model
-from .accuracy import ERROR_GROWTH
 from .factors import from_draws, from_model
 from .failures import why_failed
 from .options import Options, Posterior
@@ -24,6 +23,8 @@ from .results import SweepResult, subject_fields
 from .study import Subject, make_subject
 
 DEFAULT_POINTS, MOST_POINTS = 9, 1_000_000
+# A solve's error can be this many times its tolerance.
+_ERROR_GROWTH = 100
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ def _extremes(grid: pd.DataFrame, swept: list[str], name: str, sizes: Floats) ->
     if np.isnan(values).all():
         return f"{name} has no value at any point."
     low, high = int(np.nanargmin(values)), int(np.nanargmax(values))
-    if values[high] - values[low] <= ERROR_GROWTH * Settings.rtol * sizes[high] + 1e-14 * abs(values[high]):
+    if values[high] - values[low] <= _ERROR_GROWTH * Settings.rtol * sizes[high] + 1e-14 * abs(values[high]):
         return f"{name} does not vary: it stays at {figure(values[low])} within numerical error."
 
     def at(row: int) -> str:

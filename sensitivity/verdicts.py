@@ -13,6 +13,8 @@ TIGHT, _LOOSE = 0.02, 0.1
 # A total index below this is negligible. So is a Morris effect below this share of the largest, as variance goes
 # with the square of an effect.
 NEGLIGIBLE_INDEX, NEGLIGIBLE_EFFECT = 0.01, 0.1
+SOBOL_RULE = f"an upper limit of ST under {NEGLIGIBLE_INDEX}"
+MORRIS_RULE = f"upper limits of mu* and sigma under {NEGLIGIBLE_EFFECT:.0%} of the largest"
 _MOST_LEADERS, _LEADING_SHARE = 3, 0.25
 _FEWEST_TRAJECTORIES = 10
 
@@ -23,15 +25,21 @@ def widest_limit(table: pd.DataFrame, varies: Bools) -> float:
     return float(np.nan_to_num(widths, nan=math.inf, posinf=math.inf).max(initial=0))
 
 
-def sobol_negligible(table: pd.DataFrame) -> tuple[str, ...]:
+def sobol_negligible(table: pd.DataFrame) -> dict[str, list[str]]:
+    """For each output that varies, the parameters that do not matter to it."""
     known = table.dropna(subset="ST")
-    return _always(known["ST_upper"] < NEGLIGIBLE_INDEX, known)
+    return _by_output(known, known["ST_upper"] < NEGLIGIBLE_INDEX)
 
 
-def morris_negligible(table: pd.DataFrame) -> tuple[str, ...]:
+def morris_negligible(table: pd.DataFrame) -> dict[str, list[str]]:
     known = table.dropna(subset="mu_star")
-    largest = known.groupby("output")["mu_star"].transform("max")
-    return _always(known[["mu_star_upper", "sigma_upper"]].max(axis=1) < NEGLIGIBLE_EFFECT * largest, known)
+    largest = known[["mu_star", "sigma"]].max(axis=1).groupby(known["output"]).transform("max")
+    return _by_output(known, known[["mu_star_upper", "sigma_upper"]].max(axis=1) < NEGLIGIBLE_EFFECT * largest)
+
+
+def for_every_output(negligible: dict[str, list[str]]) -> tuple[str, ...]:
+    first = next(iter(negligible.values()), [])
+    return tuple(name for name in first if all(name in names for names in negligible.values()))
 
 
 def sobol_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solves: int, exact: bool) -> Verdict:
@@ -56,7 +64,7 @@ def sobol_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solv
         alone = min(max(rows["S1"].sum(), 0), 1)
         points.append(f"{name}: led by {leaders}; parameters acting alone explain about {alone:.0%} of its variance.")
     points += _constants(outputs)
-    points.append(_can_be_held(sobol_negligible(table), f"a total index under {NEGLIGIBLE_INDEX}"))
+    points.append(_can_be_held(sobol_negligible(table), SOBOL_RULE))
     if widest > _LOOSE:
         return Verdict("The limits are too wide to rank the parameters. Give more samples.", False, tuple(points))
     return Verdict(_headline(table, "ST"), True, tuple(points))
@@ -76,9 +84,7 @@ def morris_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, sol
     if samples < _FEWEST_TRAJECTORIES:
         headline = f"Too few trajectories to rank the parameters. Give --samples {_FEWEST_TRAJECTORIES} or more."
         return Verdict(headline, False, tuple(points))
-    points.append(
-        _can_be_held(morris_negligible(table), f"mu* and sigma under {NEGLIGIBLE_EFFECT:.0%} of the largest mu*")
-    )
+    points.append(_can_be_held(morris_negligible(table), MORRIS_RULE))
     return Verdict(_headline(table, "mu_star"), True, tuple(points))
 
 
@@ -87,13 +93,13 @@ def relative(table: pd.DataFrame, measure: str) -> "pd.Series[float]":
     return table[measure] / table.groupby("output")[measure].transform("max")
 
 
-def _always(holds: "pd.Series[bool]", table: pd.DataFrame) -> tuple[str, ...]:
-    return tuple(str(name) for name, always in holds.groupby(table["parameter"], sort=False).all().items() if always)
+def _by_output(table: pd.DataFrame, chosen: "pd.Series[bool]") -> dict[str, list[str]]:
+    return {name: table["parameter"][chosen & (table["output"] == name)].tolist() for name in table["output"].unique()}
 
 
 def _leaders(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
     top = rows.nlargest(_MOST_LEADERS, measure)
-    return top[top[measure] >= _LEADING_SHARE * top[measure].max()]
+    return top.head(int((top[measure] >= _LEADING_SHARE * top[measure].max()).sum()))
 
 
 def _headline(table: pd.DataFrame, measure: str) -> str:
@@ -117,10 +123,11 @@ def _direction(row: "pd.Series[float]") -> str:
     )
 
 
-def _can_be_held(names: tuple[str, ...], rule: str) -> str:
-    if not names:
-        return f"No parameter can safely be held: none has {rule} for every output, at its upper limit."
-    return f"Can safely be held, with {rule} for every output, at the upper limit: {listed(names, 25)}."
+def _can_be_held(negligible: dict[str, list[str]], rule: str) -> str:
+    if names := for_every_output(negligible):
+        return f"Can safely be held, with {rule} for every output: {listed(names, 25)}."
+    some = " The report lists those that do for each one." if any(negligible.values()) else ""
+    return f"No parameter can safely be held: none has {rule} for every output.{some}"
 
 
 def _constants(outputs: pd.DataFrame) -> list[str]:
