@@ -1,0 +1,56 @@
+"""The verb that checks the claims of the catalogue's studies."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from ..common.errors import InputError, suggest
+from ..common.randomness import generator
+from ..common.records import from_plain, to_json
+from ..engine.workers import Arrays, Workers
+from ..studies.findings import Findings
+from ..studies.reproduction import STUDIES, Reproduction, check
+from .running import Execution, RunKeywords, command_line
+
+
+def reproduce(study: str | Sequence[str] = (), *, seed: int = 0, **keywords: Unpack[RunKeywords]) -> Reproduction:
+    """Compute again what the catalogue's studies print, and give each claim a verdict.
+
+    `study` names one or several, as in the result's table; the default is all. With `out`, claims.csv and a report with
+    the studies' main figures are written.
+    """
+    asked = [study] if isinstance(study, str) else list(study)
+    for name in asked:
+        if name not in STUDIES:
+            raise InputError(f"There is no study '{name}'. {suggest(name, STUDIES)}")
+    generator(seed, "check")
+    chosen, execution = [name for name in STUDIES if name in asked or not asked], Execution.of(keywords, ["seed"])
+    command = command_line("reproduce", study=asked, seed=seed)
+
+    def compute(workers: Workers) -> Reproduction:
+        done = workers.map("study", [partial(_job, name, seed) for name in chosen], "Checking claims")
+        found = [from_plain(Findings, json.loads(arrays["json"].tobytes())) for arrays in done]
+        return Reproduction(dict(zip(chosen, found, strict=True)))
+
+    def save(result: Reproduction, folder: Path) -> None:
+        from . import reproduce_report
+
+        reproduce_report.save(result, folder, command)
+
+    def load(folder: Path) -> Reproduction:
+        from . import reproduce_report
+
+        return reproduce_report.load(folder, None)
+
+    result, folder = execution.run(Reproduction.kind, {"study": chosen, "seed": seed}, command, compute, save, load)
+    return replace(result, folder=folder)
+
+
+def _job(study: str, seed: int) -> Arrays:
+    """Workers hand back arrays, so the findings travel as the bytes of their JSON."""
+    return {"json": np.frombuffer(to_json(check(study, seed), indent=None).encode(), dtype=np.uint8)}
