@@ -45,7 +45,8 @@ def read_problem(path: Path) -> Problem:
 
 def with_lampfit(problem: Problem, start: int, starts: int | None) -> tuple[Floats, Floats]:
     parameters = "\n".join(f"{name} = {{ value = {row[start]} }}" for name, row in problem.table.items())
-    text = f'[parameters]\n{parameters}\nsigma = {{ value = 1, min = 0 }}\n[observe]\ny = "normal({problem.formula}, sigma)"'
+    observe = f'[observe]\ny = "normal({problem.formula}, sigma)"'
+    text = f"[parameters]\n{parameters}\nsigma = {{ value = 1, min = 0 }}\n{observe}"
     found = lampfit.fit(lampfit.models.loads(text), problem.data, method="lsq", starts=starts, workers=1).parameters
     return found["estimate"].to_numpy()[:-1], found["stderr"].to_numpy()[:-1]
 

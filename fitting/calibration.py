@@ -58,7 +58,7 @@ def run_calibration(
     target: Target, simulator: Target, sets: int, starts: int | None, max_steps: int, seed: int, workers: Workers
 ) -> CalibrationResult:
     jobs = [
-        partial(rank_one_set, target, simulator, starts or default_starts(target), max_steps, seed, i)
+        partial(rank_one_set, target, simulator, starts or default_starts(target) // 2, max_steps, seed, i)
         for i in range(sets)
     ]
     found = list(workers.map("set", jobs, "Simulated data sets"))

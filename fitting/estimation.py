@@ -77,7 +77,4 @@ def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum])
         for z, h in zip(drawn.z, drawn.log_density, strict=True)
         for index in (h.argmax(), -1)
     ]
-    ends = [run_start(target, point) for point in points]
-    return distinct_optima(
-        target, np.array([end["z"] for end in ends]), np.array([end["height"] for end in ends]), known
-    )
+    return distinct_optima(target, [run_start(target, point) for point in points], known)

@@ -20,7 +20,7 @@ SAME_HEIGHT = 0.01
 _RIVAL_HEIGHT = 12
 _MOST_OPTIMA = 8
 _CANDIDATES_PER_START = 60
-_SEARCH_BUDGET, _FINAL_BUDGET = 120, 5000
+_SEARCH_BUDGET, _FIRST_BUDGET, _FINAL_BUDGET = 100, 1000, 5000
 
 
 @dataclass(frozen=True)
@@ -38,43 +38,45 @@ def default_starts(target: Target) -> int:
 
 def search(target: Target, count: int, seed: int, workers: Workers, key: str = "start") -> Search:
     starts = _starts(target, count, generator(seed, "starts"))
-    ends = list(workers.map(key, [partial(run_start, target, start) for start in starts], "Starts"))
+    # The first start is the file's own, and is worth following down a long valley.
+    jobs = [partial(run_start, target, z, _SEARCH_BUDGET if index else _FIRST_BUDGET) for index, z in enumerate(starts)]
+    ends = list(workers.map(key, jobs, "Starts"))
     heights = np.array([float(end["height"]) for end in ends])
-    optima = distinct_optima(target, np.array([end["z"] for end in ends]), heights, [])
-    # A start that stopped short of an optimum, and was finished from there, did reach it.
-    return Search(np.minimum(np.where(heights == heights.max(), np.inf, heights), optima[0].point.log_density), optima)
+    optima = distinct_optima(target, ends, [])
+    # The best start, once finished, is what reached the best optimum.
+    heights[heights.argmax()] = optima[0].point.log_density
+    return Search(heights, optima)
 
 
-def run_start(target: Target, start: Floats) -> Arrays:
-    point = optimise(Objective(target), start, _SEARCH_BUDGET, ~target.space.is_spread, gain=1e-5).point
+def run_start(target: Target, start: Floats, budget: int = _SEARCH_BUDGET) -> Arrays:
+    point = optimise(Objective(target), start, budget, ~target.space.is_spread, gain=1e-5).point
     return {"z": point.z, "height": np.array(point.log_density)}
 
 
-def distinct_optima(target: Target, ends: Floats, heights: Floats, known: list[Optimum]) -> list[Optimum]:
-    """Add the ends that are optima of their own. Of equally good ones, the nearest to the file's values is first."""
-    objective, optima = Objective(target), list(known)
-    top = max([heights.max(), *(optimum.point.log_density for optimum in optima)])
-    neighbourhoods = [_Neighbourhood(target, optimum) for optimum in optima]
+def distinct_optima(target: Target, ends: list[Arrays], known: list[Optimum]) -> list[Optimum]:
+    """Add the ends that are optima of their own, and put the best first.
+
+    Of equally good ones, such as mirror images, a known one leads; then the first end's; then the nearest to the file's
+    values.
+    """
+    objective, found = Objective(target), [_Neighbourhood(target, optimum) for optimum in known]
+    top = max([*(float(end["height"]) for end in ends), *(near.height for near in found)])
+    others = sorted(ends[1:], key=lambda end: (-min(end["height"], top - SAME_HEIGHT), np.linalg.norm(end["z"])))
     tries = 0
-    for index in np.lexsort((np.linalg.norm(ends, axis=1), np.minimum(heights, top - 1e-4) * -1)):
-        if heights[index] < top - _RIVAL_HEIGHT or len(optima) >= _MOST_OPTIMA or tries >= 3 * _MOST_OPTIMA:
-            break
-        if any(near.holds(ends[index], heights[index]) for near in neighbourhoods):
+    for end in [ends[0], *others]:
+        height = float(end["height"])
+        if height < top - _RIVAL_HEIGHT or any(near.holds(end["z"], height) for near in found):
             continue
+        if len(found) >= _MOST_OPTIMA or tries >= 2 * _MOST_OPTIMA:
+            break
         tries += 1
-        found = refine(
-            objective, ends[index], _FINAL_BUDGET if tries <= 2 else 4 * _SEARCH_BUDGET, ~target.space.is_spread
-        )
-        height = found.point.log_density
-        if not any(near.holds(found.point.z, height) for near in neighbourhoods) and (
-            found.converged or height > top - 1e-4
-        ):
-            added = _Neighbourhood(target, found)
-            kept = [near for near in neighbourhoods if not added.holds(near.point.z, near.point.log_density)]
-            neighbourhoods = [*kept, added]
-            optima, top = [near.optimum for near in neighbourhoods], max(top, height)
-    top = max(optimum.point.log_density for optimum in optima)
-    return sorted(optima, key=lambda o: (-min(o.point.log_density, top - 1e-4), np.linalg.norm(o.point.z)))
+        budget = _FINAL_BUDGET if height > top - SAME_HEIGHT else 2 * _SEARCH_BUDGET
+        added = _Neighbourhood(target, refine(objective, end["z"], budget, ~target.space.is_spread))
+        is_new = not any(near.holds(added.point.z, added.height) for near in found)
+        if is_new and (added.optimum.converged or added.height > top - SAME_HEIGHT):
+            found = [*(near for near in found if not added.holds(near.point.z, near.height)), added]
+            top = max(top, added.height)
+    return [near.optimum for near in sorted(found, key=lambda near: -min(near.height, top - 5 * SAME_HEIGHT))]
 
 
 class _Neighbourhood:
@@ -82,12 +84,13 @@ class _Neighbourhood:
 
     def __init__(self, target: Target, optimum: Optimum) -> None:
         self.target, self.optimum, self.point = target, optimum, optimum.point
+        self.height = self.point.log_density
         slopes, _, curvature = Objective(target).local_model(self.point)
         size, values, vectors = scaled_eigen(slopes.T @ slopes + curvature)
         self.errors = np.sqrt((vectors**2 / np.maximum(values, 1e-22)).sum(axis=1)) / size
 
     def holds(self, z: Floats, height: float) -> bool:
-        if height > self.point.log_density + 1e-4:
+        if height > self.height + SAME_HEIGHT / 10:
             return False
         gap = z - self.point.z
         if (np.abs(gap) < 2 * self.errors).all():

@@ -76,7 +76,7 @@ def fit_warnings(
             "(" + ", ".join(f"{name} = {figure(mode.estimates[name], 3)}" for name in differing) + ")" for mode in modes
         ]
         warnings.append(
-            f"There are several modes, at {listed(places)}. The estimate is the first; a mean or an interval across "
+            f"There are several modes, at {listed(places)}. The estimates and their errors are those of the first; a mean or an interval across "
             "them describes none. Rule some out with bounds, priors or more data."
         )
     if starts.count > 1 and starts.reached_best == 1:

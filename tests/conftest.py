@@ -32,3 +32,21 @@ def cli(tmp_path, monkeypatch, capsys):
         return subprocess.CompletedProcess(arguments, status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def model_of():
+    """A model from `parameters` and `observe` written as TOML lines."""
+    from lampfit.models import loads
+
+    return lambda parameters, observe, more="": loads(f"[parameters]\n{parameters}\n[observe]\n{observe}\n{more}")
+
+
+@pytest.fixture(scope="session")
+def line_data():
+    """Simulated: y = 1 + 2 x with normal noise of 0.5."""
+    import numpy as np
+    import pandas as pd
+
+    x = np.linspace(0, 3, 14)
+    return pd.DataFrame({"x": x, "y": 1 + 2 * x + np.random.default_rng(5).normal(0, 0.5, len(x))})
