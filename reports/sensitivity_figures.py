@@ -41,7 +41,7 @@ def ranked_bars(indices: pd.DataFrame, measure: str, inner: str | None, units: d
     count = min(indices["parameter"].nunique(), MOST_ROWS)
     figure, each = _panels_by(indices, "output", _ROW_HEIGHT * count + 0.9)
     for axes, name, rows in each:
-        rows, places = rows.nlargest(count, measure), np.arange(count)
+        rows, places = rows.nlargest(count, measure), np.arange(count, dtype=np.float64)
         bars = (
             [(measure, 0.8, BLUE, 0.0)]
             if inner is None

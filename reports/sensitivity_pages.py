@@ -40,7 +40,7 @@ def sobol_page(result: SobolResult, command: str) -> Page:
     )
     sections = [
         Section("Which parameters matter", ranking if len(known) else []),
-        _can_be_held(sobol_negligible(known), SOBOL_RULE),
+        _can_be_held(sobol_negligible(known) if result.verdict.sound else {}, SOBOL_RULE),
         Section("Interactions", _interactions(result, known) if known["parameter"].nunique() > 1 else []),
         Section("Over time", _over_time(result)),
         Section("Convergence", [settling] if len(known) and steps["samples"].nunique() > 1 else []),
@@ -73,30 +73,32 @@ def morris_page(result: MorrisResult, command: str) -> Page:
     sections = [
         Section("Which parameters matter", ranking if len(known) else []),
         Section("Bends and interactions", [plane] if len(single) else []),
-        _can_be_held(morris_negligible(known), MORRIS_RULE),
+        _can_be_held(morris_negligible(known) if result.verdict.sound else {}, MORRIS_RULE),
     ]
     return _page(result, "Morris screening", [*sections, _ranges(result)], command)
 
 
 def sweep_page(result: SweepResult, command: str) -> Page:
-    swept, units = list(result.axes), _units(result)
+    # An output that does not vary is not drawn: its figure would magnify the solver's error.
+    swept, varying = list(result.axes), set(result.outputs["output"][result.outputs["varies"]])
+    units = {name: unit for name, unit in _units(result).items() if name in varying}
     labels = [labelled(name, result._model.parameters[name].unit if result._model else "") for name in swept]
     if len(swept) == 1:
         draw = partial(figures.sweep_curves, result.grid, swept[0], labels[0], units)
-        blocks: list[Block] = [Chart("sweep", f"Each output against {swept[0]}, with the other parameters held.", draw)]
+        caption = f"Each output that varies, against {swept[0]}, with the other parameters held."
+        blocks: list[Block] = [Chart("sweep", caption, draw)] if units else []
         blocks += [Table(result.grid)] if len(result.grid) <= _MOST_TABLE_ROWS else []
         return _page(result, "A sweep", [Section("Outputs over the sweep", blocks)], command)
     sections = []
     for name in list(units)[: figures.MOST_PANELS]:
         table = result.grid.pivot(index=swept[0], columns=swept[1], values=name)
-        if table.notna().any(axis=None):
-            caption = f"{name} by {swept[0]} (down) and {swept[1]} (across). A white cell has no result."
-            blocks = [
-                Chart(f"sweep_{name}", caption, partial(figures.sweep_map, table, labelled(name, units[name]), labels))
-            ]
-            if len(table) <= _MOST_TABLE_ROWS and table.shape[1] <= _MOST_TABLE_COLUMNS:
-                blocks.append(Table(table.rename(columns=lambda value: f"{swept[1]} = {value:.10g}").reset_index()))
-            sections.append(Section(name, blocks))
+        caption = f"{name} by {swept[0]} (down) and {swept[1]} (across). A white cell has no result."
+        blocks = [
+            Chart(f"sweep_{name}", caption, partial(figures.sweep_map, table, labelled(name, units[name]), labels))
+        ]
+        if len(table) <= _MOST_TABLE_ROWS and table.shape[1] <= _MOST_TABLE_COLUMNS:
+            blocks.append(Table(table.rename(columns=lambda value: f"{swept[1]} = {value:.10g}").reset_index()))
+        sections.append(Section(name, blocks))
     return _page(result, "A sweep", sections, command)
 
 
@@ -165,16 +167,18 @@ def _can_be_held(negligible: dict[str, list[str]], rule: str) -> Section:
 
 
 def _ranges(result: Ranking) -> Section:
-    ranges, sources = result.ranges.rename(columns={"origin": "range from"}), pd.DataFrame()
+    ranges, meanings = result.ranges.rename(columns={"origin": "range from"}), []
     if result._model:
         about = [result._model.parameters[name] for name in ranges["parameter"]]
         ranges.insert(4, "unit", [parameter.unit for parameter in about])
-        sources = pd.DataFrame(
-            [(p.name, p.description, p.source) for p in about], columns=["parameter", "meaning", "source"]
-        )
-    ranges, sources = (table.loc[:, (table != "").any()] for table in (ranges, sources))
+        meanings = [
+            f"{p.name}: {p.description}" + (f" ({p.source})" if p.source else "")
+            for p in about
+            if p.description or p.source
+        ]
     caption = "The parameters vary independently over these ranges. Other ranges would give another ranking."
-    return Section("What was varied", [Table(ranges, caption), *([Table(sources)] if sources.shape[1] > 1 else [])])
+    table = Table(ranges.loc[:, (ranges != "").any()], caption)
+    return Section("What was varied", [table, Items(meanings)] if meanings else [table])
 
 
 def _units(result: Analysis) -> dict[str, str]:

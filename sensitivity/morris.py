@@ -84,15 +84,16 @@ def run_morris(study: Study, samples: int, levels: int, workers: Workers) -> Mor
         for name, own, known in zip(study.outputs.names, effects, varies, strict=True)
     ]
     table, fields = pd.concat(frames, ignore_index=True), study_fields(study, accuracy, values, varies)
+    verdict = morris_verdict(table, fields["outputs"], samples, fields["solves"])
     return MorrisResult(
         **fields,
-        verdict=morris_verdict(table, fields["outputs"], samples, fields["solves"]),
+        verdict=verdict,
         warnings=(*study.warnings, *accuracy.warnings),
         notes=study.notes,
         samples=samples,
         levels=levels,
         indices=table,
-        negligible=for_every_output(morris_negligible(table)),
+        negligible=for_every_output(morris_negligible(table)) if verdict.sound else (),
     )
 
 

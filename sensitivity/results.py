@@ -32,7 +32,7 @@ class Analysis(Displayed):
     solves: int
     # parameter, value, reason
     held: pd.DataFrame
-    # output, formula, unit; and for an analysis of ranges, mean, sd and varies.
+    # output, formula, unit, varies; and for a ranking, mean and sd.
     outputs: pd.DataFrame
     folder: Path | None = None
     _model: Model | None = field(default=None)

@@ -89,7 +89,7 @@ def run_sobol(study: Study, plan: Plan, workers: Workers) -> SobolResult:
         samples=size,
         converged=converged,
         indices=tables[size],
-        negligible=for_every_output(sobol_negligible(tables[size])),
+        negligible=for_every_output(sobol_negligible(tables[size])) if verdict.sound else (),
         interactions=_pair_table(study, values, varies, plan.second_order),
         over_time=over_time_table(study, accuracy, sums, size),
         convergence=pd.concat(dict(sorted(tables.items())), names=["samples"])

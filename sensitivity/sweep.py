@@ -87,12 +87,13 @@ def run_sweep(sweep: Sweep, workers: Workers) -> SweepResult:
         if np.isnan(values).all():
             raise RunError(f"{headline} Give other values, or change the model so that it is defined there.")
         headline += " Their cells are empty."
-    extremes = tuple(
-        _extremes(grid, list(sweep.axes), name, own) for name, own in zip(outputs.names, sizes, strict=True)
-    )
+    varies = [_varies(*output) for output in zip(values, sizes, strict=True)]
+    extremes = tuple(_extremes(grid, list(sweep.axes), *output) for output in zip(outputs.names, varies, strict=True))
     held = {name: "not swept" for name in model.parameters if name not in sweep.axes}
+    fields = subject_fields(subject, held)
+    fields["outputs"]["varies"] = varies
     return SweepResult(
-        **subject_fields(subject, held),
+        **fields,
         verdict=Verdict(headline, failed.empty, extremes),
         warnings=sweep.warnings,
         notes=subject.notes,
@@ -132,12 +133,18 @@ def _block(outputs: Outputs, held: Mapping[str, float], points: Mapping[str, Flo
     }
 
 
-def _extremes(grid: pd.DataFrame, swept: list[str], name: str, sizes: Floats) -> str:
+def _varies(values: Floats, sizes: Floats) -> bool:
+    known = np.isfinite(values)
+    noise = _ERROR_GROWTH * Settings.rtol * np.nan_to_num(sizes[known]) + 1e-14 * np.abs(values[known])
+    return bool(known.any() and np.ptp(values[known]) > noise.max())
+
+
+def _extremes(grid: pd.DataFrame, swept: list[str], name: str, varies: bool) -> str:
     values = grid[name].to_numpy()
     if np.isnan(values).all():
         return f"{name} has no value at any point."
     low, high = int(np.nanargmin(values)), int(np.nanargmax(values))
-    if values[high] - values[low] <= _ERROR_GROWTH * Settings.rtol * sizes[high] + 1e-14 * abs(values[high]):
+    if not varies:
         return f"{name} does not vary: it stays at {figure(values[low])} within numerical error."
 
     def at(row: int) -> str:

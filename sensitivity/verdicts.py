@@ -55,18 +55,18 @@ def sobol_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solv
         stopped = f"At {effort}, as asked, {limits}. Leave out --samples to aim for ±{TIGHT}."
     else:
         stopped = f"The budget ended at {effort}, before the limits reached ±{TIGHT}: {limits}. Raise --max-samples."
-    points = [stopped]
+    points = [f"{stopped} In brackets is the total index, a share of the variance."]
     for name, rows in table[table["output"].isin(varying)].groupby("output", sort=False):
         if rows["ST"].isna().any():
             points.append(f"{name} changes in too few runs to be shared out. Give more --samples.")
             continue
-        leaders = listed(f"{row.parameter} ({row.ST:.2f})" for row in _leaders(rows, "ST").itertuples())
-        alone = min(max(rows["S1"].sum(), 0), 1)
-        points.append(f"{name}: led by {leaders}; parameters acting alone explain about {alone:.0%} of its variance.")
+        leaders = _leaders(rows, "ST")
+        words = listed(f"{row.parameter} ({row.ST:.2f})" for row in leaders.itertuples())
+        points.append(f"{name}: led by {words}.{_interaction(leaders.iloc[0])}")
     points += _constants(outputs)
-    points.append(_can_be_held(sobol_negligible(table), SOBOL_RULE))
     if widest > _LOOSE:
         return Verdict("The limits are too wide to rank the parameters. Give more samples.", False, tuple(points))
+    points.append(_can_be_held(sobol_negligible(table), SOBOL_RULE))
     return Verdict(_headline(table, "ST"), True, tuple(points))
 
 
@@ -108,11 +108,19 @@ def _headline(table: pd.DataFrame, measure: str) -> str:
     if count == 1:
         return f"Only {known['parameter'].iloc[0]} is varied, so it accounts for all the change."
     firsts = known.loc[known.groupby("output", sort=False)[measure].idxmax()]
-    names = list(firsts["parameter"].value_counts(sort=False).sort_values(ascending=False, kind="stable").index)
-    what = (
-        firsts["output"].iloc[0] if len(firsts) == 1 else f"{'all' if len(names) == 1 else 'the'} {len(firsts)} outputs"
-    )
-    return f"Of the {count} ranked, {listed(names)} {'has' if len(names) == 1 else 'have'} the most effect on {what}."
+    wins = firsts["parameter"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    if len(wins) == 1:
+        what = firsts["output"].iloc[0] if len(firsts) == 1 else "every output"
+        return f"Of the {count} ranked, {wins.index[0]} matters most to {what}."
+    others = [f"{name} to {won}" for name, won in wins.iloc[1:].items()]
+    first = f"{wins.index[0]} matters most to {counted(int(wins.iloc[0]), 'output')}"
+    return f"Of the {count} ranked, {listed([first, *others])}."
+
+
+def _interaction(row: "pd.Series[float]") -> str:
+    if row["S1_upper"] < 0.5 * row["ST_lower"]:
+        return f" {row['parameter']} acts mostly together with others: alone it has {row['S1']:.2f}."
+    return ""
 
 
 def _direction(row: "pd.Series[float]") -> str:

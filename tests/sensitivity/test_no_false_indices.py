@@ -90,7 +90,7 @@ def test_solver_noise_does_not_vary_but_a_small_effect_does(verb):
         slight = "final(x^2 + v^2) + 1e-4 * b"
         """
     )
-    result = verb(model, samples=64, workers=1)
+    result = verb(model, samples=1024, workers=1)
     assert result.outputs.varies.tolist() == [False, True]
     assert result.indices.query("output == 'energy'").iloc[:, 2:].isna().all(axis=None)
     assert "energy does not vary" in str(result.verdict)

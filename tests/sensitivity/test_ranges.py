@@ -144,3 +144,22 @@ def test_a_fit_gives_its_posterior_and_a_warning_of_correlation(cli):
     assert "a with b (-0.8" in result.warnings[0]
     assert result.indices.equals(screened(fit).indices)
     assert lampfit.sweep(fit, {"b": [0, 1]}, workers=1).grid.ahead.tolist() == pytest.approx([2, 12], abs=1e-3)
+
+
+def test_a_fit_by_group_gives_one_copy_and_least_squares_gives_no_posterior():
+    model = loads(
+        """
+        [parameters]
+        a = { value = 1, prior = "normal(0, 1000)", by = "lake" }
+        [observe]
+        y = "normal(a, 1)"
+        [outputs]
+        level = "a"
+        """
+    )
+    data = pd.DataFrame({"lake": ["Erie"] * 4 + ["Huron"] * 4, "y": [1.0] * 4 + [9.0] * 4})
+    fit = lampfit.fit(model, data, workers=1)
+    assert_allclose(ends(screened(fit))["a"], stats.norm(1, 0.5).interval(0.99), atol=0.2)
+    assert_allclose(ends(screened(fit, free="a[Huron]"))["a"], stats.norm(9, 0.5).interval(0.99), atol=0.2)
+    with pytest.raises(lampfit.InputError, match="no posterior"):
+        screened(lampfit.fit(model, data, method="lsq", workers=1))
