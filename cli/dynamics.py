@@ -6,6 +6,18 @@ import click
 
 from . import flags
 from .output import show, warn, with_folder
+from .sensitivity import _range
+
+
+def _ends(text: str) -> list[float]:
+    if text.count(":") != 1:
+        raise click.BadParameter(f"'{text}' is not a range. Write LOW:HIGH.")
+    return [flags.number(part) for part in text.split(":")]
+
+
+def _interval(context: object, flag: object, text: str | None) -> list[float] | None:
+    return None if text is None else _ends(text)
+
 
 at = click.option(
     "--at", type=float, metavar="T", help="Freeze rates that depend on t at this time.  [default: the end of the run]"
@@ -45,15 +57,13 @@ def equilibria(model: str, as_json: bool, **keywords: Any) -> None:
 @click.command()
 @flags.model
 @click.option("--parameter", required=True, metavar="NAME", help="The parameter to move.")
-@click.option(
-    "--between", metavar="LOW,HIGH", callback=flags.numbers, help="From where to where.  [default: its range]"
-)
+@click.option("--between", metavar="LOW:HIGH", callback=_interval, help="From where to where.  [default: its range]")
 @flags.together(flags.values, flags.scenario, at, negative, flags.seed, folder)
 def trace(model: str, **keywords: Any) -> None:
     """Follow the equilibria along one parameter, and mark where stability changes.
 
     \b
-    Example:  lampfit trace --model food_chain --parameter h_f --between 0,8
+    Example:  lampfit trace --model food_chain --parameter h_f --between 0:8
     """
     from ..workflows.dynamics import trace
 
@@ -76,7 +86,7 @@ def trace(model: str, **keywords: Any) -> None:
 )
 @click.option("--pid", metavar="KP,KI,KD", callback=flags.numbers, help="Close the loop with these gains.")
 @click.option("--setpoint", type=float, metavar="VALUE", help="The output that the loop aims for.")
-@click.option("--limits", metavar="LOW,HIGH", callback=flags.numbers, help="Of the input.  [default: its bounds]")
+@click.option("--limits", metavar="LOW:HIGH", callback=_interval, help="Of the input.  [default: its bounds]")
 @flags.together(flags.until, flags.values, flags.scenario, at, flags.seed, folder)
 def control(model: str | None, **keywords: Any) -> None:
     """Poles, zeros and Bode plot of a model or a transfer function, and PID control of it.
@@ -90,4 +100,43 @@ def control(model: str | None, **keywords: Any) -> None:
     show(result, result.folder)
 
 
-COMMANDS = (equilibria, trace, control)
+@click.command()
+@click.option("--model", required=True, metavar="NAME|FILE|RUN", help="A catalogue model, a file or a fit's folder.")
+@click.option(
+    "--between", multiple=True, metavar="NAME=LOW:HIGH", callback=flags.pairs(_ends), help="A decision and its range."
+)
+@click.option(
+    "--among",
+    multiple=True,
+    metavar="NAME=A,B,...",
+    callback=flags.pairs(lambda text: flags.numbers(None, None, text)),
+    help="A decision and its only values.",
+)
+@click.option("--cost", required=True, metavar="EXPRESSION", help="What to make least: of parameters and outputs.")
+@click.option("--target", required=True, metavar="CONDITION", help="What to reach, as in 'final(N) <= 10'.")
+@click.option("--probability", type=float, default=0.9, show_default=True, metavar="P", help="How surely to reach it.")
+@click.option("--samples", type=int, metavar="N", help="Draws in the search; its check has 8 N.  [default: 1024]")
+@click.option("--free", multiple=True, metavar="NAME", help="Treat a held parameter as uncertain.")
+@click.option(
+    "--range",
+    "ranges",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    callback=flags.pairs(_range),
+    help="An uncertain parameter's range; add :log or :linear to choose the scale.",
+)
+@flags.together(flags.until, flags.values, flags.scenario, flags.seed, flags.workers, folder)
+def schedule(model: str, **keywords: Any) -> None:
+    """Find the cheapest decisions that reach a target with a stated probability.
+
+    \b
+    Example:  lampfit schedule --model kinetic_ecosystem --until 37 --set dose=889000
+                --between treat_length=0:7 --cost treat_length --target 'share_killed >= 0.5' --probability 0.5
+    """
+    from ..workflows.management import schedule
+
+    result = schedule(model, **with_folder(keywords, model, "schedule"))
+    show(result, result.folder)
+
+
+COMMANDS = (equilibria, trace, control, schedule)

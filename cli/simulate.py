@@ -1,41 +1,118 @@
 """lampfit simulate."""
 
+from __future__ import annotations
+
 import csv
 import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from ..common.errors import InputError, RunError
+from ..common.errors import InputError
 from . import flags
 
+if TYPE_CHECKING:
+    from ..common.types import Floats
+    from ..dynamics.scenarios import Course
+
 _POINTS = 201
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 @click.command()
-@flags.together(flags.model, flags.times, flags.until, flags.values, flags.scenario)
+@flags.together(flags.model, flags.times, flags.until, flags.values)
+@click.option(
+    "--scenario",
+    "scenarios",
+    multiple=True,
+    metavar="NAME",
+    help="One of the model's scenarios, or default. Repeat it to lay several side by side.",
+)
+@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Also draw them, as PNG, SVG or PDF.")
+@click.option("--paths", type=click.IntRange(1), metavar="N", help="The median and 95% band of this many noisy paths.")
+@click.option("--step", type=float, metavar="DT", help="The time step of noisy paths.  [default: the run / 2000]")
+@click.option("--no-noise", is_flag=True, help="Leave out the model's noise terms.")
+@flags.seed
+@click.option("--rtol", type=float, default=1e-8, show_default=True, metavar="X", help="The relative tolerance.")
+@click.option("--atol", type=float, metavar="X", help="The absolute tolerance.  [default: from each state's size]")
+@flags.together(flags.workers, flags.quiet)
 def simulate(
-    model: str, times: list[float] | None, until: float | None, values: dict[str, float], scenario: str | None
+    model: str,
+    times: list[float] | None,
+    until: float | None,
+    values: dict[str, float],
+    scenarios: tuple[str, ...],
+    plot: Path | None,
+    paths: int | None,
+    step: float | None,
+    no_noise: bool,
+    seed: int,
+    rtol: float,
+    atol: float | None,
+    workers: int | None,
+    progress: bool,
 ) -> None:
-    """Print one trajectory as CSV: t, the states and the defined values."""
+    """Print a trajectory as CSV: t, the states and the defined values.
+
+    \b
+    Example:  lampfit simulate --model lotka_volterra --until 20 --plot hares.png
+    """
     import numpy as np
 
-    from ..engine.settings import Settings
-    from ..engine.simulation import checked_times, trajectories
+    from ..dynamics.scenarios import Noise, courses
+    from ..engine.settings import Settings, worker_count
+    from ..engine.simulation import checked_times
     from ..models import load
 
-    loaded = load(model).with_values(values, scenario)
+    loaded = load(model)
     end = loaded.until if until is None else until
     if (times is None) == (end is None) and (times is None or until is not None):
         raise InputError("Give either --times T1,T2,... or --until T.")
-    grid = checked_times(np.linspace(0, end or 0, _POINTS) if times is None else times)
-    found = trajectories(loaded, grid, {}, Settings())
-    if found.failures:
-        raise RunError(f"{loaded.origin} could not be solved: {found.failures[0]}.")
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["t", *found.values])
-    writer.writerows(
-        [f"{cell:.10g}" for cell in row] for row in zip(grid, *(v[0] for v in found.values.values()), strict=True)
-    )
+    if until is not None and not 0 < until < np.inf:
+        raise InputError(f"--until is {until:g}. Give a time after 0.")
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {plot}: end the name in {', '.join(_PICTURES[:-1])} or {_PICTURES[-1]}.")
+    # Rounded, so that the times are the ones that are printed.
+    grid = checked_times([float(f"{t:.15g}") for t in np.linspace(0, end or 0, _POINTS)] if times is None else times)
+    settings = Settings(rtol, atol, threads=worker_count(workers))
+    found = courses(loaded, scenarios, values, grid, settings, Noise(not no_noise, paths, step, seed))
+    if plot:
+        from ..reports.trajectory_figure import save_trajectories
+
+        if not found[0].values:
+            raise InputError(f"{loaded.origin} has no state or defined value to draw. Leave out --plot.")
+        save_trajectories(plot.expanduser(), loaded, grid, found)
+    if progress and any(course.noisy for course in found):
+        note = (
+            f"Each value is the median of {paths:,} noisy paths (seed {seed}); 95% of them lie from _lower to _upper."
+            if found[0].bands
+            else f"The model has noise, so this is one random path (seed {seed}). --paths N gives a median and a band, "
+            "and --no-noise the drift alone."
+        )
+        click.echo(note, err=True)
+    _print(grid, found)
+
+
+def _print(times: Floats, found: Sequence[Course]) -> None:
+    from ..datasets.text_marks import protect
+
+    def unused(header: str) -> str:
+        return unused(f"{header}_") if header in found[0].values else header
+
+    writer, several = csv.writer(sys.stdout, lineterminator="\n"), len(found) > 1
+    for course in found:
+        columns = {"t": times}
+        for name, middle in course.values.items():
+            columns[name] = middle
+            if course.bands:
+                columns[unused(f"{name}_lower")], columns[unused(f"{name}_upper")] = course.bands[name]
+        if course is found[0]:
+            writer.writerow([unused("scenario")] * several + list(columns))
+        label = [protect(course.scenario, values_too=False)] * several
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        writer.writerows(label + [repr(cell).removesuffix(".0") for cell in row] for row in rows)
 
 
 COMMANDS = (simulate,)

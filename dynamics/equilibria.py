@@ -136,7 +136,9 @@ def _thinned(flow: Field, roots: Floats) -> tuple[Floats, Bools]:
     kept, seen = np.flatnonzero(~spread).tolist(), list[tuple[str, frozenset[int]]]()
     # The first root is where the initial state leads; after it, the nearest are the most telling.
     distance = np.abs(np.log10(np.abs(roots) / flow.scale + (roots == 0))).sum(axis=1)
-    candidates = sorted(np.flatnonzero(spread), key=lambda i: (i > 0, -np.count_nonzero(roots[i]), distance[i]))
+    candidates = sorted(
+        np.flatnonzero(spread).tolist(), key=lambda i: (i > 0, -np.count_nonzero(roots[i]), distance[i])
+    )
     tries: dict[frozenset[int], int] = {}
     for index in candidates:
         present = frozenset(np.flatnonzero(roots[index]).tolist())

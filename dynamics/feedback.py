@@ -43,7 +43,7 @@ class Pid:
         integrator, gains = ([1.0, 0.0], [self.kp, self.ki]) if self.ki else ([1.0], [self.kp])
         from_setpoint = np.polymul(gains, lag)
         from_output = np.polyadd(from_setpoint, np.polymul([self.kd, 0.0], integrator))
-        return from_setpoint, from_output, np.polymul(integrator, lag)  # type: ignore[return-value]
+        return from_setpoint, from_output, np.polymul(integrator, lag)
 
 
 def closed_loop(

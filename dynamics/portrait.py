@@ -12,7 +12,7 @@ from ..models.graph import TIME, number, substitute, symbol
 from .equilibria import Equilibria
 from .field import Field
 
-_GRID, _PATH_POINTS, _MOST_PLANES = 161, 1500, 6
+_GRID, _PATH_POINTS, _MOST_PLANES = 161, 3000, 6
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,10 @@ def portraits(flow: Field, found: Equilibria) -> list[Portrait]:
     points = np.array([list(point.state.values()) for point in found]).reshape(-1, flow.size)
     centre = points[0] if len(points) else flow.initial
     if flow.size == 1:
-        grid = _window(flow, 0, np.append(points[:, 0], flow.initial))
+        grid = _window(flow, 0, np.append(points[:12, 0], [*flow.initial, 0]))
         return [Portrait(flow.names, (grid,), flow.rates(grid[:, None]).T, np.empty((1, 0, 0)), {})]
-    times = np.linspace(0, _duration(flow, found), _PATH_POINTS)
+    # Closer at first, where a fast state settles.
+    times = _duration(flow, found) * np.linspace(0, 1, _PATH_POINTS) ** 2
     own_path = _paths(flow, flow.initial[None], times)
     pairs = [(0, 1), (1, 2), (0, 2)] if flow.size == 3 else [(i, i + 1) for i in range(flow.size - 1)]
     return [_plane(flow, list(pair), centre, points, own_path, times) for pair in pairs[:_MOST_PLANES]]
@@ -50,7 +51,9 @@ def _plane(flow: Field, pair: list[int], centre: Floats, points: Floats, own_pat
         anchors = np.append(shown[:, index], flow.initial[index])
         # A path that runs away must not shrink everything else to a dot.
         path = own_path[index, 0]
-        grids.append(_window(flow, index, np.append(anchors, path[np.abs(path) <= 5 * np.abs(anchors).max()])))
+        seen = np.append(anchors, path[np.abs(path) <= 5 * np.abs(anchors).max()])
+        # A slice is true only near its equilibrium, so it need not reach down to 0.
+        grids.append(_window(flow, index, seen if others and np.ptp(seen) > 1e-6 * seen.max() else np.append(seen, 0)))
     mesh = np.tile(centre, (_GRID * _GRID, 1))
     mesh[:, pair] = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, 2)
     rates = flow.rates(mesh)[:, pair].T.reshape(2, _GRID, _GRID)
@@ -63,10 +66,11 @@ def _plane(flow: Field, pair: list[int], centre: Floats, points: Floats, own_pat
 
 
 def _window(flow: Field, index: int, values: Floats) -> Floats:
-    low, high = min(values.min(), 0), max(values.max(), 0)
+    low, high = values.min(), values.max()
     margin = 0.25 * (high - low or flow.scale[index])
-    # Just off 0, so that a nullcline along the axis shows, and a rate such as x log(x) is not needed there.
-    return np.linspace(1e-6 * margin if flow.never_negative[index] and low == 0 else low - margin, high + margin, _GRID)
+    # Just off 0, where a rate such as x log(x) has no value.
+    floor = 1e-6 * margin if flow.never_negative[index] and low >= 0 else -np.inf
+    return np.linspace(max(low - margin, floor), high + margin, _GRID)
 
 
 def _duration(flow: Field, found: Equilibria) -> float:

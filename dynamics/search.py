@@ -35,12 +35,8 @@ def distinct(points: Floats) -> Floats:
     kept = []
     while len(points):
         kept.append(points[0])
-        points = points[~same(points, points[0])]
+        points = points[(np.abs(points - points[0]) > _SAME * np.abs(points[0])).any(axis=1)]
     return np.array(kept).reshape(-1, points.shape[1])
-
-
-def same(points: Floats, point: Floats) -> Bools:
-    return (np.abs(points - point) <= _SAME * np.abs(point)).all(axis=-1)  # type: ignore[no-any-return]
 
 
 def on_a_continuum(field: Field, roots: Floats) -> Bools:
@@ -103,7 +99,7 @@ def _settle(field: Field, points: Floats) -> Floats:
         felt = np.abs(jacobian * roots[:, None, :]) > 1e-12 * field.sizes(roots, jacobian)[:, :, None]
     tidied = np.where(~felt.any(axis=1) & vanishing[resting], 0.0, roots)
     roots = np.where(at_rest(field, tidied)[:, None], tidied, roots) + 0.0
-    return roots[~_only_rounded_to_rest(field, roots)]  # type: ignore[no-any-return]
+    return roots[~_only_rounded_to_rest(field, roots)]
 
 
 def _only_rounded_to_rest(field: Field, roots: Floats) -> Bools:

@@ -77,7 +77,8 @@ def _around(field: Field, signals: Floats, distance: float, tiny: float) -> Floa
     # Absent states come in very different proportions, since a ratio of two of them has no one limit.
     beside_zero = distance * tiny * turns**7 * (not field.is_python)
     beside_zero = np.where(field.never_negative[field.source], np.abs(beside_zero), beside_zero)
-    return np.where(signals == 0, beside_zero, signals * (1 + distance * _NUDGE * turns))
+    around: Floats = np.where(signals == 0, beside_zero, signals * (1 + distance * _NUDGE * turns))
+    return around
 
 
 def by_delay(field: Field, jacobian: Floats) -> dict[float, Floats]:

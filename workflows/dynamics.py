@@ -69,13 +69,13 @@ def trace(
     flow, flags = _prepare(model, values, scenario, at)
     about = flow.model.parameter(parameter)
     if (between := about.range if between is None else between) is None:
-        raise InputError(f"{flow.model.origin} gives {parameter} no range. Give --between LOW,HIGH.")
+        raise InputError(f"{flow.model.origin} gives {parameter} no range. Give --between LOW:HIGH.")
     span = Span(parameter, *_interval(between, "--between"))
     for end in (span.low, span.high):
         about.check(end, "--between")
     if parameter not in names_in(*flow.lagged_rates, *(delay.time for delay in flow.model.delays.values())):
         raise InputError(f"{parameter} is in no rate of {flow.model.origin}, so it moves no equilibrium. Give another.")
-    options = {"parameter": parameter, "between": _joined(between), "at": at, "negative": negative, "seed": seed}
+    options = {"parameter": parameter, "between": _joined(between, ":"), "at": at, "negative": negative, "seed": seed}
     command = command_line("trace", **flags, **options)
     return run_saved(
         Execution.of(keywords),
@@ -113,7 +113,12 @@ def control(
     from ..dynamics.control_analysis import checked_output, control_transfer, linear_plant, nonlinear_loop
 
     execution, gains = Execution.of(keywords), _gains(pid, setpoint, limits, until)
-    options: dict[str, Any] = {"pid": _joined(pid), "setpoint": setpoint, "limits": _joined(limits), "until": until}
+    options: dict[str, Any] = {
+        "pid": _joined(pid),
+        "setpoint": setpoint,
+        "limits": _joined(limits, ":"),
+        "until": until,
+    }
     if (model is None) == (transfer is None):
         raise InputError("Give either --model, with --input and --output, or --transfer.")
     if model is None:
@@ -185,9 +190,9 @@ def _gains(
 
 def _interval(ends: Sequence[float], flag: str) -> tuple[float, float]:
     if len(ends) != 2 or not ends[0] < ends[1]:
-        raise InputError(f"{flag} is {_joined(ends)}. Give two numbers, as LOW,HIGH, with the lower first.")
+        raise InputError(f"{flag} is {_joined(ends, ':')}. Give two numbers, as LOW:HIGH, with the lower first.")
     return float(ends[0]), float(ends[1])
 
 
-def _joined(numbers: Sequence[float] | None) -> str | None:
-    return None if numbers is None else ",".join(repr(float(number)).removesuffix(".0") for number in numbers)
+def _joined(numbers: Sequence[float] | None, mark: str = ",") -> str | None:
+    return None if numbers is None else mark.join(repr(float(number)).removesuffix(".0") for number in numbers)

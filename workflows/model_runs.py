@@ -51,7 +51,8 @@ def run_saved(
     result, folder = execution.run(
         kind, {**stated, **request}, command, compute, save, lambda path: load_saved(result_type, path, model)
     )
-    return replace(result, folder=folder)  # type: ignore[type-var]
+    placed: Result = replace(result, folder=folder)
+    return placed
 
 
 def load_saved(result_type: type[Result], folder: Path, model: Model | None) -> Result:
