@@ -161,7 +161,8 @@ def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping
         sheet.notes.append(
             f"With no column '{trials}', each row is one animal: {row.size} were tallied into {part.row.size} counts."
         )
-    _check_values(model, name, sheet, part)
+    if row.size:
+        _check_values(model, name, sheet, part)
     return part
 
 

@@ -36,7 +36,10 @@ def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
     values, kind = _point_estimate(target, best, posterior)
     findings = examine(target, best, _learning(target, posterior) if posterior else None)
     modes, differing = _sampled_modes(target, posterior) if posterior else _rival_optima(target, optima, findings)
-    findings = [Finding(SEVERAL_MODES, (), finding.stderr) if index in differing else finding for index, finding in enumerate(findings)]
+    findings = [
+        Finding(SEVERAL_MODES, (), finding.stderr) if index in differing else finding
+        for index, finding in enumerate(findings)
+    ]
     parameters = {
         name: Estimate(
             float(value), f.stderr, f.status == IDENTIFIED, f.status, tuple(layout.names[i] for i in f.tied_to)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.randomness import generator
-from ..common.types import Floats
+from ..common.types import Floats, Ints
 from ..engine.workers import Arrays, Workers
 from .matrices import scaled_eigen
 from .objective import Objective
@@ -100,7 +100,7 @@ class _Neighbourhood:
 
 
 def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
-    """The file's values, then the best of many cheap candidates, then candidates at random, for breadth."""
+    """The file's values, then from many cheap candidates: the best, good ones far apart, and fair ones at random."""
     space, many = target.space, count * _CANDIDATES_PER_START
     if target.likelihood.model.is_python or target.likelihood.row_count > 5000:
         many //= 6
@@ -123,12 +123,20 @@ def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
     if not possible.size:
         raise InputError(_why_impossible(target, own[0]))
     ranked = possible[np.argsort(-heights[possible], kind="stable")]
-    chosen = [
-        *possible[:1][possible[:1] == 0],
-        *ranked[: count // 2],
-        *random.permutation(ranked[: max(count, len(ranked) // 2)]),
-    ]
+    chosen = [*possible[:1][possible[:1] == 0], *ranked[: count // 3]]
+    chosen += _far_apart(candidates, ranked[: max(count, len(ranked) // 4)], chosen, count // 3)
+    chosen += random.permutation(ranked[: max(count, len(ranked) // 2)]).tolist()
     return candidates[list(dict.fromkeys(chosen))[:count]]
+
+
+def _far_apart(points: Floats, pool: Ints, taken: list[int], count: int) -> list[int]:
+    """Members of the pool, each as far as can be from all those before it."""
+    scaled, found = points / np.maximum(points[pool].std(axis=0), 1e-12), []
+    gaps = np.linalg.norm(scaled[pool, None] - scaled[taken[:64]], axis=2).min(axis=1, initial=np.inf)
+    for _ in range(count):
+        found.append(int(pool[gaps.argmax()]))
+        gaps = np.minimum(gaps, np.linalg.norm(scaled[pool] - scaled[found[-1]], axis=1))
+    return found
 
 
 def _why_impossible(target: Target, z: Floats) -> str:

@@ -76,8 +76,8 @@ def fit_warnings(
             "(" + ", ".join(f"{name} = {figure(mode.estimates[name], 3)}" for name in differing) + ")" for mode in modes
         ]
         warnings.append(
-            f"There are several modes, at {listed(places)}. The estimates and their errors are those of the first; a mean or an interval across "
-            "them describes none. Rule some out with bounds, priors or more data."
+            f"There are several modes, at {listed(places)}. The estimates and their errors are those of the first; a "
+            "mean or an interval across them describes none. Rule some out with bounds, priors or more data."
         )
     if starts.count > 1 and starts.reached_best == 1:
         warnings.append("Only one start reached the best fit, so a better one may have been missed. Try more --starts.")

@@ -1,122 +1,108 @@
-"""A model's equations, typeset by SymPy as MathML, which browsers draw without scripts or fonts from the network.
+"""A model's equations as MathML, which browsers draw without scripts or fonts from the network.
 
-SymPy gets the parsed graph with evaluation off, and never the file's text.
+Terms keep the order and the names that the file gave them. SymPy's printer is not used: it reorders factors, and drops
+the brackets of a - (b - c).
 """
 
+import math
 from html import escape
-from typing import Any
 
-import sympy
-from sympy.printing.mathml import MathMLPresentationPrinter
-
+from ..common.units import SECONDS
 from ..models import Model
 from ..models.graph import Node, walk
-from .page import Equations, Items, Section
+from .page import Block, Equations, Items, Section
 
 # A longer expression is shown as it was typed.
 _MOST_TERMS = 150
-_RELATIONS = {"lt": "<", "le": "≤", "eq": "=", "ne": "≠", "and": "and", "or": "or"}
+# Each operator's sign, and how tightly it binds.
+_INFIX = {
+    "or": ("or", 1),
+    "and": ("and", 2),
+    "lt": ("&lt;", 3),
+    "le": ("≤", 3),
+    "eq": ("=", 3),
+    "ne": ("≠", 3),
+    "add": ("+", 4),
+    "sub": ("−", 4),
+    "mul": ("·", 5),
+}
+_NEGATIVE, _FRACTION, _ATOM = 4, 6, 7
+
+# Markup, and how tightly it holds together.
+_Term = tuple[str, int]
 
 
-class _Printer(MathMLPresentationPrinter):  # type: ignore[misc]
-    """Names stay as the user wrote them, so that they match the tables, and products keep their dots."""
-
-    def _leaf(self, tag: str, text: str) -> Any:
-        element = self.dom.createElement(tag)
-        element.appendChild(self.dom.createTextNode(text))
-        return element
-
-    def _print_Symbol(self, symbol: Any, style: str = "plain") -> Any:
-        return self._leaf("mi", symbol.name)
-
-    def _print_Function(self, call: Any) -> Any:
-        name, row = type(call).__name__, self.dom.createElement("mrow")
-        if name in _RELATIONS:
-            parts = [self._print(call.args[0]), self._leaf("mo", _RELATIONS[name]), self._print(call.args[1])]
-        else:
-            parts = [self._leaf("mi", name), self._paren_comma_separated(*call.args)]
-        for part in parts:
-            row.appendChild(part)
-        return row
+def _name(text: str) -> str:
+    return f"<mi>{escape(text)}</mi>"
 
 
-def _to_sympy(root: Node) -> Any:
-    done: dict[Node, Any] = {}
-    for node in walk([root]):
-        terms = [done[argument] for argument in node.args]
-        match node.op:
-            case "number":
-                whole = node.value.is_integer() and abs(node.value) < 1e6
-                done[node] = sympy.Integer(int(node.value)) if whole else sympy.Symbol(f"{node.value:.10g}")
-            case "name":
-                done[node] = sympy.Symbol(node.name)
-            case "add" | "sub":
-                right = terms[1] if node.op == "add" else _product(-1, terms[1])
-                done[node] = sympy.Add(*sympy.Add.make_args(terms[0]), right, evaluate=False)
-            case "mul" | "neg":
-                done[node] = _product(*([-1] if node.op == "neg" else []), *terms)
-            case "div":
-                done[node] = _product(terms[0], sympy.Pow(terms[1], -1, evaluate=False))
-            case "pow" | "sqrt":
-                done[node] = sympy.Pow(terms[0], terms[1] if terms[1:] else sympy.S.Half, evaluate=False)
-            case _:
-                done[node] = sympy.Function(node.op)(*_as_written(node, terms))
-    return done[root]
+def _bracketed(markup: str) -> str:
+    return f"<mrow><mo>(</mo><mrow>{markup}</mrow><mo>)</mo></mrow>"
 
 
-def _product(*factors: Any) -> Any:
-    return sympy.Mul(*(part for factor in factors for part in sympy.Mul.make_args(sympy.S(factor))), evaluate=False)
+def _operand(term: _Term, least: int) -> str:
+    return term[0] if term[1] >= least else _bracketed(term[0])
 
 
-def _as_written(node: Node, terms: list[Any]) -> list[Any]:
-    """The parser fills in a pulse's time, and its repeats."""
-    if node.op != "pulse":
-        return terms
-    return terms[1:3] if node.args[4].value == 1 else terms[1:4] if node.args[4].value == float("inf") else terms[1:]
+def _call(name: str, arguments: list[str]) -> str:
+    return _name(name) + _bracketed("<mo>,</mo>".join(f"<mrow>{argument}</mrow>" for argument in arguments))
 
 
-def typeset(node: Node, text: str) -> str:
-    terms = walk([node])
-    if len(terms) > _MOST_TERMS or any(term.function for term in terms):
+def _term(node: Node, parts: list[_Term]) -> _Term:
+    if node.op in _INFIX:
+        sign, binding = _INFIX[node.op]
+        # A leading minus needs no brackets, since -a * b is the same either way.
+        if node.op == "mul" and node.args[0].op in ("neg", "number") and parts[0][1] == _NEGATIVE:
+            return f"{parts[0][0]}<mo>{sign}</mo>{_operand(parts[1], binding + 1)}", _NEGATIVE
+        return (
+            f"{_operand(parts[0], binding + (binding == 3))}<mo>{sign}</mo>{_operand(parts[1], binding + 1)}",
+            binding,
+        )
+    match node.op:
+        case "name":
+            return _name(node.name), _ATOM
+        case "number":
+            digits = f"<mn>{abs(node.value):.10g}</mn>"
+            return (f"<mo>−</mo>{digits}", _NEGATIVE) if node.value < 0 else (digits, _ATOM)
+        case "neg":
+            return f"<mo>−</mo>{_operand(parts[0], _NEGATIVE + 1)}", _NEGATIVE
+        case "div":
+            return f"<mfrac><mrow>{parts[0][0]}</mrow><mrow>{parts[1][0]}</mrow></mfrac>", _FRACTION
+        case "pow":
+            return f"<msup><mrow>{_operand(parts[0], _ATOM)}</mrow><mrow>{parts[1][0]}</mrow></msup>", _FRACTION
+        case "sqrt":
+            return f"<msqrt><mrow>{parts[0][0]}</mrow></msqrt>", _FRACTION
+        case "pulse":
+            # The parser fills in a pulse's time, and its repeats.
+            parts = parts[1 : {1: 3, math.inf: 4}.get(node.args[4].value, 5)]
+    return _call(node.op, [markup for markup, _ in parts]), _ATOM
+
+
+def typeset(root: Node, text: str) -> str:
+    nodes = walk([root])
+    if len(nodes) > _MOST_TERMS or any(node.function for node in nodes):
         return f"<mtext>{escape(text)}</mtext>"
-    return str(_Printer({"order": "none", "mul_symbol": "dot"}).doprint(_to_sympy(node)))
+    done: dict[Node, _Term] = {}
+    for node in nodes:
+        done[node] = _term(node, [done[argument] for argument in node.args])
+    return done[root][0]
 
 
 def equations_section(model: Model) -> Section:
-    def name(text: str) -> str:
-        return f"<mi>{escape(text)}</mi>"
-
-    lines = [
-        f"{name(key)}<mo>=</mo>{typeset(formula.node, formula.text)}" for key, formula in model.definitions.items()
-    ]
+    lines = [f"{_name(key)}<mo>=</mo>{typeset(own.node, own.text)}" for key, own in model.definitions.items()]
     for key, state in model.states.items():
-        noise = (
-            f"<mo>+</mo><mo>(</mo>{typeset(state.noise.node, state.noise.text)}<mo>)</mo><mo>·</mo><mi>noise</mi>"
-            if state.noise
-            else ""
-        )
-        lines.append(
-            f"<mfrac><mrow><mtext>d</mtext>{name(key)}</mrow><mrow><mtext>d</mtext><mi>t</mi></mrow></mfrac><mo>=</mo>"
-            f"{typeset(state.rate.node, state.rate.text)}{noise}<mo>,</mo><mspace width='1.5em'></mspace>"
-            f"{name(key)}<mtext>(0)</mtext><mo>=</mo>{typeset(state.initial.node, state.initial.text)}"
-        )
+        rate = typeset(state.rate.node, state.rate.text)
+        if state.noise:
+            rate += f"<mo>+</mo>{_bracketed(typeset(state.noise.node, state.noise.text))}<mo>·</mo>{_name('noise')}"
+        change = f"<mfrac><mrow><mtext>d</mtext>{_name(key)}</mrow><mrow><mtext>d</mtext><mi>t</mi></mrow></mfrac>"
+        start = f"{_name(key)}<mtext>(0)</mtext><mo>=</mo>{typeset(state.initial.node, state.initial.text)}"
+        lines.append(f"{change}<mo>=</mo>{rate}<mo>,</mo><mspace width='1.5em'></mspace>{start}")
     for key, density in model.observations.items():
-        arguments = "<mo>,</mo>".join(typeset(node, density.text) for node in density.arguments)
-        lines.append(
-            f"{name(key)}<mo>&#8764;</mo>{name(density.family.name)}<mrow><mo>(</mo>{arguments}<mo>)</mo></mrow>"
-        )
-    about = " ".join(
-        filter(
-            None,
-            [
-                f"Time is in {model.time_unit}s." if model.time_unit else "",
-                f"Source: {model.source}." if model.source else "",
-            ],
-        )
-    )
-    blocks: list[Any] = [
-        Equations([f"<math><mrow>{line}</mrow></math>" for line in lines]),
-        about,
-        model.notes and Items(model.notes),
-    ]
-    return Section("The model", list(filter(None, blocks)))
+        arguments = [typeset(node, density.text) for node in density.arguments]
+        lines.append(f"{_name(key)}<mo>&#8764;</mo>{_call(density.family.name, arguments)}")
+    blocks: list[Block] = [Equations([f"<math><mrow>{line}</mrow></math>" for line in lines])]
+    if model.time_unit:
+        blocks.append(f"Time is in {model.time_unit}{'s' * (model.time_unit in SECONDS)}.")
+    if model.source:
+        blocks.append(f"Source: {model.source}.")
+    return Section("The model", [*blocks, Items(model.notes)] if model.notes else blocks)
