@@ -130,8 +130,8 @@ def schedule(model: str, **keywords: Any) -> None:
     """Find the cheapest decisions that reach a target with a stated probability.
 
     \b
-    Example:  lampfit schedule --model kinetic_ecosystem --until 37 --set dose=889000
-                --between treat_length=0:7 --cost treat_length --target 'share_killed >= 0.5' --probability 0.5
+    Example:  lampfit schedule --model kinetic_ecosystem --until 37 --between female_removal=0:50
+                --cost female_removal --target 'share_killed >= 0.9' --samples 256
     """
     from ..workflows.management import schedule
 

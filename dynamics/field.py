@@ -184,7 +184,12 @@ class Field:
     def caveats(self) -> list[str]:
         """What was set aside in order to speak of equilibria at all."""
         found = []
-        if self.depends_on_time:
+        if self.is_python:
+            found.append(
+                f"The function was called with t = {figure(self.time)} (at= chooses the time). If it uses t, "
+                "equilibria and stability are those of the model frozen then."
+            )
+        elif self.depends_on_time:
             found.append(
                 f"The rates depend on t, so they were frozen at t = {figure(self.time)} (--at chooses the time). "
                 "Equilibria and stability are those of the frozen model; the real one need not settle."

@@ -103,42 +103,59 @@ def percent(share: float) -> str:
     return f"{100 * share:.{3 if share < 0.99 or share == 1 else 5}g}%"
 
 
+@dataclass(frozen=True)
+class _Attempt:
+    search: Search
+    point: Floats
+    fresh: Draws
+    outcome: Outcome
+    check: Check
+
+
 def find_schedule(
     trial: Trial, target: str, required: float, uncertainty: Uncertainty, samples: int, seed: int
 ) -> Schedule:
-    draws, count = uncertainty.draw(0, samples)
-    # Aim above what is asked, by what the check must allow for chance and by the search's own sampling error.
-    error = math.sqrt(required * (1 - required) / count)
-    aim, found = required + error * (1 + 2.2 / math.sqrt(CHECK_FACTOR)), None
-    for attempt in range(1, _ATTEMPTS + 1):
-        search = Search(trial, draws, count, min(math.ceil(aim * count), count), generator(seed, "schedule"))
-        point = search.run()
-        if search.best is None and found:
-            break
-        fresh, size = uncertainty.draw(attempt, CHECK_FACTOR * samples)
-        outcome = trial.run(point, fresh, np.arange(size))
-        check = Check(size, int(outcome.reached.sum()), int(outcome.failed.sum()), _lower(outcome.reached, uncertainty))
-        found = point, fresh, outcome, check, search
-        if search.best is None and check.probability < required:
-            raise RunError(_out_of_reach(trial, point, target, required, check))
-        if check.lower >= required or search.best is None or search.needed == count:
-            break
-        aim = trial.run(point, draws, np.arange(count)).reached.mean() + required - check.lower + error / 2
-    assert found
-    point, fresh, outcome, check, search = found
+    attempts = _attempts(trial, required, uncertainty, samples, seed)
+    confirmed = [attempt for attempt in attempts if attempt.check.lower >= required]
+    best = min(confirmed, key=lambda a: a.outcome.cost) if confirmed else max(attempts, key=lambda a: a.check.lower)
+    if best.search.best is None and best.check.probability < required:
+        raise RunError(_out_of_reach(trial, best.point, target, required, best.check))
     return Schedule(
-        _decided(trial, point),
-        outcome.cost,
+        _decided(trial, best.point),
+        best.outcome.cost,
         target,
         required,
-        check,
+        best.check,
         uncertainty.origins,
-        _curves(trial, point, fresh, check.draws),
-        _percentiles(outcome),
-        _notes(trial, point, search),
-        _cautions(check, required, search),
+        _curves(trial, best.point, best.fresh, best.check.draws),
+        _percentiles(best.outcome),
+        _notes(trial, best.point, best.search),
+        _cautions(best.check, required, best.search),
         _model=trial.model,
     )
+
+
+def _attempts(trial: Trial, required: float, uncertainty: Uncertainty, samples: int, seed: int) -> list[_Attempt]:
+    """Search and check; then search again if the check shows that the search's draws were too kind or too harsh."""
+    draws, count = uncertainty.draw(0, samples)
+    error = math.sqrt(required * (1 - required) / count)
+    # Aim above what is asked, by what the check must allow for chance and by the search's own sampling error.
+    aim, attempts = required + error * (1 + 2.2 / math.sqrt(CHECK_FACTOR)), []
+    for stage in range(1, _ATTEMPTS + 1):
+        needed = min(max(math.ceil(aim * count), 1), count)
+        search = Search(trial, draws, count, needed, generator(seed, "schedule"))
+        point = search.run()
+        fresh, size = uncertainty.draw(stage, CHECK_FACTOR * samples)
+        outcome = trial.run(point, fresh, np.arange(size))
+        check = Check(size, int(outcome.reached.sum()), int(outcome.failed.sum()), _lower(outcome.reached, uncertainty))
+        attempts.append(_Attempt(search, point, fresh, outcome, check))
+        aim = trial.run(point, draws, np.arange(count)).reached.mean() + required - check.lower + error / 2
+        if check.lower >= required:
+            if aim > needed / count - error or not uncertainty.origins:
+                break
+        elif search.best is None or needed == count:
+            break
+    return attempts
 
 
 def _decided(trial: Trial, point: Floats) -> dict[str, float]:

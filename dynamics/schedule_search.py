@@ -10,7 +10,7 @@ import numpy as np
 from ..common.types import Bools, Floats, Ints
 from ..engine.outputs import Outputs
 from ..engine.settings import Settings
-from ..models.evaluate import Formulas
+from ..models.evaluate import Formulas, Values
 from ..models.functions import COMPARISONS, REDUCTIONS
 from ..models.graph import Node, walk
 from ..models.model import Formula, Model
@@ -80,9 +80,9 @@ class Trial:
 
     def run(self, point: Floats, draws: Draws, rows: Ints) -> Outcome:
         chosen = {name: float(value[0]) for name, value in self.settings(point[None]).items()}
-        values = {**self.model.values, **{name: own[rows] for name, own in draws.items()}, **chosen}
+        values: Values = {**self.model.values, **{name: own[rows] for name, own in draws.items()}, **chosen}
         found = self._outputs(values, len(rows), self._settings).values
-        failed = ~np.isfinite(found).all(axis=0)
+        failed: Bools = np.asarray(~np.isfinite(found).all(axis=0))
         self.solves += len(rows)
         return Outcome((found[0] != 0) & ~failed, failed, found[1], found[2:])
 

@@ -5,7 +5,9 @@ from scipy import stats
 
 import lampfit
 from lampfit import InputError, RunError, models, schedule
-from lampfit.dynamics.schedule import Uncertainty, _lower
+from lampfit.dynamics.schedule import Uncertainty, _lower, find_schedule
+from lampfit.dynamics.schedule_search import Decision, Trial
+from lampfit.models.parser import parse
 from lampfit.sensitivity.factors import from_draws
 from lampfit.sensitivity.options import Posterior
 from lampfit.workflows.management import _uncertainty
@@ -45,6 +47,17 @@ def test_two_decisions_are_traded_off_and_the_probability_truly_holds(seed):
     product = found.decisions["a"] * found.decisions["b"]
     assert found.confirmed and 0.8 <= 1 - 1 / product < 0.835
     assert found.cost == approx(4 * product**0.5, rel=0.005)
+
+
+@pytest.mark.parametrize("luck", [0.05, -0.05])
+def test_the_check_corrects_a_search_whose_draws_were_lucky_or_unlucky(luck):
+    def draw(stage, count):
+        return {"k": np.random.default_rng(stage).random(count) + (0 if stage else luck)}, count
+
+    trial = Trial(PLAIN, [Decision("a", lambda unit: 20 * unit)], parse("a", ""), parse("effect >= 1", ""), None, 1)
+    found = find_schedule(trial, "effect >= 1", 0.8, Uncertainty(draw, {"k": ""}), 1024, seed=0)
+    # a = 5 is exactly enough. The first search alone gives about 4.4 or 7.6.
+    assert found.confirmed and 5 <= found.decisions["a"] <= 6.2
 
 
 def test_the_same_seed_gives_the_same_schedule_on_any_number_of_workers():
