@@ -100,7 +100,7 @@ def _sex_counts(seed: int) -> list[Claim]:
     )
     direction = Reading(
         "food makes females",
-        f"log-likelihood {females:.1f} if food makes females, and {males:.1f} if it makes males",
+        f"best log-likelihood found: {females:.1f} if food makes females, and {males:.1f} if it makes males",
         females - males > 2,
         "a log-likelihood higher by 2 than that of the opposite",
     )

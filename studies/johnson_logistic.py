@@ -18,7 +18,7 @@ _PUBLISHED = {
 }
 _HABITATS = ("lentic", "stream")
 # Enough for these four. A full fit runs on until the 18 other parameters are as well sampled.
-_STEPS = 512
+_STEPS = 768
 
 
 def check(seed: int) -> Findings:

@@ -20,7 +20,7 @@ _PER_YEAR, _TREATMENT, _SETS = 20, 30, 100
 _YEARS = np.arange(60 * _PER_YEAR + 1) / _PER_YEAR
 _BEFORE, _AFTER = _YEARS <= _TREATMENT, _YEARS >= _TREATMENT
 _READING = "k2 is per second, food demand is M + a F, and n, kill and dose are fitted or assumed."
-_UNPRINTED = "The corrected model misses it, but the study's own n, kill and dose are not printed."
+_MISSED = "The corrected model misses it."
 # Section 6: final adults in thousands with no lampricide, by lambda (down) and Y50 (across).
 LAMBDA, Y50 = np.meshgrid(np.linspace(1.8, 2.0, 5), np.linspace(40_000, 60_000, 5), indexing="ij")
 MALES = (
@@ -51,7 +51,7 @@ def check(seed: int) -> Findings:
     claims = _runs_at_all(paths)
     for index, (name, words, reading) in enumerate(_courses(paths)):
         share = np.mean([other[index][2].holds for other in others])
-        remark = f"It holds for {share:.0%} of {_SETS} sets of {listed(sets)} drawn from their ranges."
+        remark = f"It holds for {share:.0%} of {_SETS} draws of the unprinted {listed(sets)}."
         claims.append(_judged(name, words, reading, remark))
     return Findings([*claims, *_at_rest(), _lakes()], _plots(paths))
 
@@ -69,7 +69,7 @@ def _courses(paths: Paths) -> list[Row]:
 def _judged(name: str, claim: str, reading: Reading, remark: str = "") -> Claim:
     """The print cannot run, so every claim rests on the same corrections."""
     correction = _READING if reading.holds else ""
-    return judge(name, claim, None, reading, correction=correction, if_not=_UNPRINTED, remark=remark)
+    return judge(name, claim, None, reading, correction=correction, if_not=_MISSED, remark=remark)
 
 
 def _at(path: Floats, year: float) -> float:
@@ -180,7 +180,12 @@ def _at_rest() -> list[Claim]:
         f"all 50 cells within {ROUGHLY:.0%}",
     )
     return [
-        _judged("equilibrium", "P, C, A, M, F and Y at rest, read as counts of animals (5.5)", point),
+        _judged(
+            "equilibrium",
+            "P, C, A, M, F and Y at rest, read as counts of animals (5.5)",
+            point,
+            "The study's n and kill are not printed.",
+        ),
         _judged("stability", "The eigenvalues at the equilibrium with lamprey (5.5)", stable),
         judge(
             "table", "The 5 × 5 table of final adults (6)", None, table, if_not="It misses even with n fitted to it."
