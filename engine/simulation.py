@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,22 +58,38 @@ def simulate(
     model's defined values. A draw that cannot be solved is NaN from there on, and its `failure` coordinate says why.
     A model with a noise term gives `paths` Itô paths with that `step` and `seed`, unless `noise` is false.
     """
-    import xarray as xr
-
     model = load(model)
     model = model.with_values(scenario=scenario) if scenario else model
     times = checked_times(times)
     settings = Settings(rtol, atol, threads=worker_count(workers))
     found = trajectories(model, times, parameters or {}, settings, defined, noise, paths, step, seed)
-    failure = np.full(found.count, "", dtype=object)
-    failure[list(found.failures)] = list(found.failures.values())
-    variables = {}
-    for name, values in found.values.items():
-        about = model.states.get(name) or model.definitions[name]
-        key = f"{name}_" if name in ("draw", "time", "failure") else name
-        variables[key] = xr.Variable(("draw", "time"), values, {"units": about.unit} if about.unit else None)
-    time = ("time", times, {"units": model.time_unit} if model.time_unit else {})
-    return xr.Dataset(variables, {"draw": np.arange(found.count), "time": time, "failure": ("draw", failure)})
+    names = {f"{name}_" if name in ("draw", "time", "failure") else name: name for name in found.values}
+    frame = _empty_dataset(model, tuple(names.items()), found.count, times.tobytes())
+    dataset = frame.copy(data={key: found.values[name] for key, name in names.items()})
+    if found.failures:
+        dataset.coords["failure"] = (
+            "draw",
+            np.array([found.failures.get(i, "") for i in range(found.count)], dtype=object),
+        )
+    return dataset
+
+
+@lru_cache(maxsize=8)
+def _empty_dataset(model: Model, names: tuple[tuple[str, str], ...], count: int, times: bytes) -> xr.Dataset:
+    """The labels of a result. xarray takes longer to build them than the solver takes for hundreds of draws."""
+    import xarray as xr
+
+    grid, variables = np.frombuffer(times), {}
+    for key, name in names:
+        unit = (model.states.get(name) or model.definitions[name]).unit
+        variables[key] = (
+            ("draw", "time"),
+            np.broadcast_to(np.nan, (count, len(grid))),
+            {"units": unit} if unit else {},
+        )
+    time = ("time", grid, {"units": model.time_unit} if model.time_unit else {})
+    failure = ("draw", np.broadcast_to(np.array("", dtype=object), count))
+    return xr.Dataset(variables, {"draw": np.arange(count), "time": time, "failure": failure})
 
 
 def source(model: ModelSource, *, stiff: bool = False, assembly: bool = False) -> str:

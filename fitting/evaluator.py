@@ -19,7 +19,7 @@ from .series import Rows
 
 # Groups share one solve, at all their times, unless that gives this many times more values than are needed.
 _MOST_WASTE = 8
-_DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-4, 1e-11
+_DIFFERENCE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,20 @@ class Evaluator:
         inputs = self._inputs(values, dict(zip(self.model.signals, signals, strict=False)))
         return Evaluation([formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)], failures)
 
+    def steps(self, values: Floats, settings: Settings) -> float | None:
+        """The most steps that any group's solve takes at one set, or None if one fails."""
+        solutions = [
+            solve(
+                self.system,
+                {name: values[slots] for name, slots in batch.columns.items()},
+                batch.group_count,
+                settings,
+                batch.times,
+            )
+            for batch in self._batches
+        ]
+        return None if any(s.status.any() for s in solutions) else max((s.steps.max() for s in solutions), default=0)
+
     @cached_property
     def exact(self) -> bool:
         """Whether `slopes` comes from sensitivity equations and not from differences."""
@@ -107,7 +121,7 @@ class Evaluator:
         step = directions * (_DIFFERENCE_STEP if self._batches else 1e-6)
         sets = np.clip(np.concatenate([values + step, values - step]), lower, upper)
         width = (sets[: len(scales)] - sets[len(scales) :]).sum(axis=1, keepdims=True)
-        found = self(sets, replace(settings, rtol=_DIFFERENCE_RTOL)).values
+        found = self(sets, replace(settings, rtol=min(settings.rtol / 10, 1e-9))).values
         return [
             [np.subtract(*np.split(np.broadcast_to(value, (len(sets), rows.count)), 2)) / width for value in results]
             for rows, results in zip(self.rows, found, strict=True)

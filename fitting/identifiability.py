@@ -62,13 +62,30 @@ def examine(target: Target, optimum: Optimum, learning: Learning | None) -> list
         for bound, quiet, own in zip(on_bound, silent, local, strict=True)
     ]
     if learning is None:
-        return findings
+        return [
+            _against_bounds(*parts)
+            for parts in zip(
+                findings, point.values[space.layout.free], space.transform.lower, space.transform.upper, strict=True
+            )
+        ]
     # The information on the scale of the prior's width, where 1 means that the data say as much as the prior.
     width = robust_spread(learning.prior)
     here = space.transform.inverse(point.values[None, space.layout.free])
     ahead, behind = (space.transform.forward(here + sign * 1e-5)[0][0] for sign in (1, -1))
     reach = width * (ahead - behind) / 2e-5
     return _against_priors(information * reach * reach[:, None], findings, learning, space.in_hierarchy)
+
+
+def _against_bounds(finding: Finding, estimate: float, lower: float, upper: float) -> Finding:
+    """Without priors, the bounds are the only yardstick for an error that is finite but useless."""
+    room = min(estimate - lower, upper - estimate)
+    if finding.status != IDENTIFIED or finding.stderr is None:
+        return finding
+    # Beside a bound of 0, a tiny value can be a real one.
+    if any(bound != 0 and abs(estimate - bound) < 1e-7 * abs(bound) < np.inf for bound in (lower, upper)):
+        return Finding(ON_BOUND)
+    useless = finding.stderr > (upper - lower) / 3 if upper - lower < np.inf else finding.stderr > 3 * room
+    return Finding(UNDETERMINED, (), finding.stderr) if useless else finding
 
 
 def _information(target: Target, parts: list[Linearised]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,12 @@ class Likelihood:
     def _deep_enough(self, settings: Settings) -> Settings:
         return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
 
+    @cached_property
+    def step_budget(self) -> int:
+        """Far more steps than the file's values take. A search must not spend minutes where the model runs wild."""
+        usual = self.evaluator.steps(self.layout.initial, self._deep_enough(PRECISE))
+        return PRECISE.max_steps if usual is None else int(np.clip(25 * usual, 10_000, PRECISE.max_steps))
+
     def pieces(self, values: Floats, settings: Settings) -> Iterator[tuple[int, Evaluation]]:
         """The distributions' arguments for as many sets at a time as keeps memory small, with that number."""
         size = max(1, _CELLS_AT_ONCE // self.evaluator.cells)
@@ -73,17 +80,19 @@ class Likelihood:
             failures += len(evaluation.failures)
         return np.concatenate(totals), failures
 
-    def at(self, values: Floats) -> tuple[float, list[list[Floats]]]:
+    def at(self, values: Floats, settings: Settings = PRECISE) -> tuple[float, list[list[Floats]]]:
         """The log-likelihood of one set, and each series' arguments by row."""
-        evaluation = self.evaluator(values[None], self._deep_enough(PRECISE))
+        evaluation = self.evaluator(values[None], self._deep_enough(settings))
         arguments = [
             [np.broadcast_to(argument, (1, series.rows.count))[0] for argument in found]
             for series, found in zip(self.series, evaluation.values, strict=True)
         ]
         return float(sum(part.sum() for part in self.pointwise(1, evaluation))), arguments
 
-    def linearise(self, values: Floats, arguments: list[list[Floats]], scales: Floats) -> list[Linearised]:
-        slopes = self.evaluator.slopes(values, scales, self._deep_enough(PRECISE))
+    def linearise(
+        self, values: Floats, arguments: list[list[Floats]], scales: Floats, settings: Settings
+    ) -> list[Linearised]:
+        slopes = self.evaluator.slopes(values, scales, self._deep_enough(settings))
         with np.errstate(all="ignore"):
             return [_linearise(*parts) for parts in zip(self.series, arguments, slopes, strict=True)]
 

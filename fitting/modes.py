@@ -26,7 +26,7 @@ class Approximation:
 
 
 def approximate(target: Target, optima: list[Optimum], prior_spread: Floats) -> Approximation:
-    objective = Objective(target, with_jacobian=True)
+    objective = Objective(target, with_jacobian=True, rough=True)
     found: list[tuple[float, Floats, Floats, Optimum]] = []
     for optimum in optima:
         start = np.where(optimum.adrift != 0, 3 * optimum.adrift, optimum.point.z)

@@ -49,7 +49,7 @@ def search(target: Target, count: int, seed: int, workers: Workers, key: str = "
 
 
 def run_start(target: Target, start: Floats, budget: int = _SEARCH_BUDGET) -> Arrays:
-    point = optimise(Objective(target), start, budget, ~target.space.is_spread, gain=1e-5).point
+    point = optimise(Objective(target, rough=True), start, budget, ~target.space.is_spread, gain=1e-5).point
     return {"z": point.z, "height": np.array(point.log_density)}
 
 

@@ -6,12 +6,12 @@ curvature, so the Jacobian gets extra rows, with residuals of zero, that hold th
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..common.types import Floats
-from .likelihood import Linearised
+from .likelihood import PRECISE, Linearised
 from .target import Target
 
 _STEP = 1e-5
@@ -32,7 +32,12 @@ class Point:
 
 
 class Objective:
-    def __init__(self, target: Target, with_jacobian: bool = False, penalty: Penalty | None = None) -> None:
+    def __init__(
+        self, target: Target, with_jacobian: bool = False, penalty: Penalty | None = None, rough: bool = False
+    ) -> None:
+        """A `rough` objective has slopes that show the way, but would not give the last digits."""
+        self._settings = replace(PRECISE, max_steps=target.likelihood.step_budget)
+        self._slope_settings = replace(self._settings, rtol=1e-6) if rough else PRECISE
         self.likelihood, self.space = target.likelihood, target.space
         self.with_jacobian, self.penalty = with_jacobian, penalty
         self._last: Point | None = None
@@ -44,7 +49,7 @@ class Objective:
     def point(self, z: Floats) -> Point:
         if self._last is None or not np.array_equal(self._last.z, z):
             values, log_prior = self._prior(z[None])
-            log_likelihood, arguments = self.likelihood.at(values[0])
+            log_likelihood, arguments = self.likelihood.at(values[0], self._settings)
             parts = [series.residuals(found) for series, found in zip(self.likelihood.series, arguments, strict=True)]
             pull = self.penalty(z[None], values) if self.penalty else np.zeros(1)
             with np.errstate(all="ignore"):
@@ -61,7 +66,7 @@ class Objective:
     def linearise(self, point: Point) -> list[Linearised]:
         free = point.values[self.space.layout.free]
         return self.likelihood.linearise(
-            point.values, point.arguments, np.maximum(np.abs(free), self.space.scales * 1e-2)
+            point.values, point.arguments, np.maximum(np.abs(free), self.space.scales * 1e-2), self._slope_settings
         )
 
     def local_model(self, point: Point) -> tuple[Floats, Floats, Floats]:

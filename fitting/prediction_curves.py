@@ -81,6 +81,8 @@ def make_grid(
 
 def band(draws: Floats, whole: bool = False) -> Floats:
     """Each column's median and 95% limits; unknown where too many draws are undefined, or there is only one."""
+    if draws.shape[1] > 1 and draws.strides[1] == 0:
+        return np.repeat(band(draws[:, :1], whole), draws.shape[1], axis=1)
     ordered = np.sort(np.where(np.isfinite(draws), draws, np.nan), axis=0)
     defined = np.isfinite(ordered).sum(axis=0)
     places = np.array([[0.5], [0.025], [0.975]]) * np.maximum(defined - 1, 0)

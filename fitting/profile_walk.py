@@ -62,7 +62,7 @@ class _Walker:
         self, target: Target, quantity: Quantity, best: Floats, others: Floats, sign: int, threshold: float
     ) -> None:
         self.target, self.quantity, self.others, self.sign = target, quantity, others, sign
-        self.goal, self.objective = threshold**0.5, Objective(target)
+        self.goal, self.objective = threshold**0.5, Objective(target, rough=True)
         self.transform = transform = target.space.transform
         self.bounded = isinstance(quantity, int) and bool(
             np.isfinite([transform.lower[quantity], transform.upper[quantity]]).any()
@@ -103,7 +103,9 @@ class _Walker:
         else:
             # A stiff pull stands in for a constraint. Wherever it ends, the point is the best one for that value.
             pulled = Objective(
-                self.target, penalty=lambda z, values: (quantity(values, PRECISE) - position) / (self.step / 30)
+                self.target,
+                penalty=lambda z, values: (quantity(values, PRECISE) - position) / (self.step / 30),
+                rough=True,
             )
             found = optimise(pulled, start, _BUDGET, gain=1e-7)
         visit = self._visit(found.point.z, found.converged)

@@ -6,6 +6,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from ..common.errors import InputError, suggest
@@ -39,11 +40,16 @@ def load(name_or_path: ModelSource) -> Model:
         return name_or_path
     given = os.fspath(name_or_path)
     if given in catalogue():
-        return _from_text(read_text(_CATALOGUE / f"{given}.toml"), given, given)
+        return _from_catalogue(given)
     path = Path(given).expanduser()
     if NAME.fullmatch(given) and not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
         raise InputError(f"'{given}' is neither a catalogue model nor a file. {suggest(given, catalogue())}")
     return _from_text(read_text(path, max_bytes=MAX_BYTES), path.stem, given)
+
+
+@cache
+def _from_catalogue(name: str) -> Model:
+    return _from_text(read_text(_CATALOGUE / f"{name}.toml"), name, name)
 
 
 def loads(text: str, name: str = "model") -> Model:
