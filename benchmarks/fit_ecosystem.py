@@ -8,23 +8,10 @@ from scipy.optimize import minimize_scalar
 
 import lampfit
 from lampfit.common.types import Floats
+from lampfit.studies.kinetic_ecosystem import FEMALES, MALES
 
 # Section 6 of the kinetic ecosystem study: final adults in thousands with no lampricide, by lambda (down) and Y50.
 LAMBDA, Y50 = np.meshgrid(np.linspace(1.8, 2.0, 5), np.linspace(40_000, 60_000, 5), indexing="ij")
-MALES = [
-    [273.45, 275.02, 263.51, 248.32, 231.08],
-    [262.19, 270.69, 261.04, 246.50, 229.52],
-    [249.59, 265.32, 258.27, 244.54, 227.89],
-    [236.74, 258.47, 255.09, 242.42, 226.16],
-    [224.21, 249.73, 251.36, 240.09, 224.32],
-]
-FEMALES = [
-    [116.08, 127.60, 138.01, 148.08, 158.17],
-    [115.30, 127.29, 137.84, 147.96, 158.09],
-    [114.43, 126.90, 137.64, 147.83, 158.01],
-    [113.55, 126.42, 137.41, 147.69, 157.93],
-    [112.71, 125.80, 137.15, 147.54, 157.84],
-]
 # The equilibrium of section 5.5 counts animals: here in hundreds of consumers, and thousands of adults.
 RESTING_CONSUMERS, RESTING_ADULTS = 2.89e9, 53.5 + 88.2
 # Hill exponents are seldom measured outside this range.

@@ -6,7 +6,6 @@ import click
 
 from . import flags
 from .output import show, warn, with_folder
-from .sensitivity import _range
 
 
 def _ends(text: str) -> list[float]:
@@ -43,12 +42,12 @@ def equilibria(model: str, as_json: bool, **keywords: Any) -> None:
     \b
     Example:  lampfit equilibria --model food_chain
     """
+    from ..common.records import to_json
     from ..workflows.dynamics import equilibria
-    from ..workflows.model_runs import json_text
 
     result = equilibria(model, **keywords)
     if as_json:
-        click.echo(json_text(result.points), nl=False)
+        click.echo(to_json(result.points), nl=False)
         warn([*([] if result.points else [result.verdict.headline]), *result.warnings])
     else:
         show(result, result.folder)
@@ -117,14 +116,7 @@ def control(model: str | None, **keywords: Any) -> None:
 @click.option("--probability", type=float, default=0.9, show_default=True, metavar="P", help="How surely to reach it.")
 @click.option("--samples", type=int, metavar="N", help="Draws in the search; its check has 8 N.  [default: 1024]")
 @click.option("--free", multiple=True, metavar="NAME", help="Treat a held parameter as uncertain.")
-@click.option(
-    "--range",
-    "ranges",
-    multiple=True,
-    metavar="NAME=LOW:HIGH",
-    callback=flags.pairs(_range),
-    help="An uncertain parameter's range; add :log or :linear to choose the scale.",
-)
+@flags.ranges
 @flags.together(flags.until, flags.values, flags.scenario, flags.seed, flags.workers, folder)
 def schedule(model: str, **keywords: Any) -> None:
     """Find the cheapest decisions that reach a target with a stated probability.

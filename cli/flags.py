@@ -50,6 +50,21 @@ def numbers(context: object, flag: object, text: str | None) -> list[float] | No
     return None if text is None else [number(part) for part in text.split(",")]
 
 
+def _range(text: str) -> tuple[Any, ...]:
+    parts = text.split(":")
+    if len(parts) not in (2, 3):
+        raise click.BadParameter(f"'{text}' is not a range. Write LOW:HIGH, or LOW:HIGH:log.")
+    return (*map(number, parts[:2]), *parts[2:])
+
+
+ranges = click.option(
+    "--range",
+    "ranges",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    callback=pairs(_range),
+    help="Vary it over this range; add :log or :linear to choose the scale.",
+)
 model = click.option("--model", required=True, metavar="NAME|FILE", help="A catalogue model or a model file.")
 seed = click.option(
     "--seed",

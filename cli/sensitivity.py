@@ -10,13 +10,6 @@ from .output import show, with_folder
 _MOST_VALUES = 1_000_000
 
 
-def _range(text: str) -> tuple[Any, ...]:
-    parts = text.split(":")
-    if len(parts) not in (2, 3):
-        raise click.BadParameter(f"'{text}' is not a range. Write LOW:HIGH, or LOW:HIGH:log.")
-    return (*map(flags.number, parts[:2]), *parts[2:])
-
-
 def _values(text: str) -> list[float]:
     if ":" not in text:
         return [flags.number(part) for part in text.split(",")]
@@ -54,14 +47,7 @@ _subject = flags.together(
 )
 _ranges = flags.together(
     click.option("--free", multiple=True, metavar="NAME", help="Vary a parameter that is held."),
-    click.option(
-        "--range",
-        "ranges",
-        multiple=True,
-        metavar="NAME=LOW:HIGH",
-        callback=flags.pairs(_range),
-        help="Vary it over this range; add :log or :linear to choose the scale.",
-    ),
+    flags.ranges,
     click.option(
         "--group",
         "groups",

@@ -24,6 +24,8 @@ def to_plain(value: Any) -> Any:
         return {str(name): to_plain(value[name].tolist()) for name in value.columns}
     if isinstance(value, np.ndarray | np.generic):
         return to_plain(value.tolist())
+    if isinstance(value, complex):
+        return to_plain([value.real, value.imag])
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

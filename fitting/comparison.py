@@ -42,7 +42,7 @@ def align(results: Mapping[str, FitResult]) -> dict[str, Ints]:
     frames = {
         name: [t.to_frame().rename(columns=str.casefold) for t in r._problem.tables] for name, r in results.items()
     }
-    shared = sorted(set.intersection(*({column for frame in own for column in frame} for own in frames.values())))
+    shared = sorted(set.intersection(*({str(column) for frame in own for column in frame} for own in frames.values())))
     keys = {name: _observation_keys(result, frames[name], shared) for name, result in results.items()}
     (first, reference), *others = keys.items()
     for name, own in others:

@@ -1,6 +1,7 @@
 """The numerical core of a fit: find the optima, and sample the posterior around them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def estimate(
     approximation = approximate(target, found.optima, spread)
     target = Target(target.likelihood, target.space, _loosest_safe_settings(target, approximation))
     drawn = sample(target, approximation.mixture, max_steps, seed, workers, walkers)
-    optima = _with_optima_near_draws(target, drawn, found.optima) if look_again else found.optima
+    optima = _with_optima_near_draws(target, drawn, found.optima, workers) if look_again else found.optima
     if any(all(optimum is not known for known in found.optima) for optimum in optima):
         approximation = approximate(target, optima, spread)
     return found, Posterior(drawn, approximation, optima, prior, target.settings)
@@ -68,7 +69,7 @@ def _loosest_safe_settings(target: Target, approximation: Approximation) -> Sett
     return PRECISE
 
 
-def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum]) -> list[Optimum]:
+def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum], workers: Workers) -> list[Optimum]:
     """The sampler may have found a mode that every start missed: climb from each ensemble's best and last draws."""
     if target.space.is_spread.any():
         return known
@@ -77,4 +78,5 @@ def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum])
         for z, h in zip(drawn.z, drawn.log_density, strict=True)
         for index in (h.argmax(), -1)
     ]
-    return distinct_optima(target, [run_start(target, point) for point in points], known)
+    ends = list(workers.map("from-draws", [partial(run_start, target, point) for point in points]))
+    return distinct_optima(target, ends, known, workers, "from-draws-finish")

@@ -41,4 +41,4 @@ def maximise(result: FitResult, workers: Workers, key: str = "start") -> Maximum
     )
     ends = [run_start(target, start) for start in starts]
     found = search(target, default_starts(target), summary.seed, workers, key).optima if summary.sampling else []
-    return Maximum(problem, target, distinct_optima(target, ends, found))
+    return Maximum(problem, target, distinct_optima(target, ends, found, workers, f"{key}-known"))

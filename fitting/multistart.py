@@ -20,7 +20,7 @@ SAME_HEIGHT = 0.01
 _RIVAL_HEIGHT = 12
 _MOST_OPTIMA = 8
 _CANDIDATES_PER_START = 60
-_SEARCH_BUDGET, _FIRST_BUDGET, _FINAL_BUDGET = 100, 1000, 5000
+_SEARCH_BUDGET, _FIRST_BUDGET, _FINAL_BUDGET = 100, 600, 2000
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def search(target: Target, count: int, seed: int, workers: Workers, key: str = "
     jobs = [partial(run_start, target, z, _SEARCH_BUDGET if index else _FIRST_BUDGET) for index, z in enumerate(starts)]
     ends = list(workers.map(key, jobs, "Starts"))
     heights = np.array([float(end["height"]) for end in ends])
-    optima = distinct_optima(target, ends, [])
+    optima = distinct_optima(target, ends, [], workers, f"{key}-finish")
     # The best start, once finished, is what reached the best optimum.
     heights[heights.argmax()] = optima[0].point.log_density
     return Search(heights, optima)
@@ -53,7 +53,14 @@ def run_start(target: Target, start: Floats, budget: int = _SEARCH_BUDGET) -> Ar
     return {"z": point.z, "height": np.array(point.log_density)}
 
 
-def distinct_optima(target: Target, ends: list[Arrays], known: list[Optimum]) -> list[Optimum]:
+def _finish(target: Target, start: Floats, budget: int) -> Arrays:
+    found = refine(Objective(target), start, budget, ~target.space.is_spread)
+    return {"z": found.point.z, "converged": np.array(found.converged), "adrift": found.adrift}
+
+
+def distinct_optima(
+    target: Target, ends: list[Arrays], known: list[Optimum], workers: Workers, key: str
+) -> list[Optimum]:
     """Add the ends that are optima of their own, and put the best first.
 
     Of equally good ones, such as mirror images, a known one leads; then the first end's; then the nearest to the file's
@@ -61,7 +68,7 @@ def distinct_optima(target: Target, ends: list[Arrays], known: list[Optimum]) ->
     """
     objective, found = Objective(target), [_Neighbourhood(target, optimum) for optimum in known]
     top = max([*(float(end["height"]) for end in ends), *(near.height for near in found)])
-    others = sorted(ends[1:], key=lambda end: (-min(end["height"], top - SAME_HEIGHT), np.linalg.norm(end["z"])))
+    others = sorted(ends[1:], key=lambda end: (-min(float(end["height"]), top - SAME_HEIGHT), np.linalg.norm(end["z"])))
     tries = 0
     for end in [ends[0], *others]:
         height = float(end["height"])
@@ -70,10 +77,14 @@ def distinct_optima(target: Target, ends: list[Arrays], known: list[Optimum]) ->
         if len(found) >= _MOST_OPTIMA or tries >= 2 * _MOST_OPTIMA:
             break
         tries += 1
-        budget = _FINAL_BUDGET if height > top - SAME_HEIGHT else 2 * _SEARCH_BUDGET
-        added = _Neighbourhood(target, refine(objective, end["z"], budget, ~target.space.is_spread))
+        # Only an end that may beat every optimum so far is worth a long climb.
+        leads = height > top - SAME_HEIGHT and all(height > near.height + SAME_HEIGHT for near in found)
+        (done,) = workers.map(
+            f"{key}-{tries}", [partial(_finish, target, end["z"], _FINAL_BUDGET if leads else _SEARCH_BUDGET)]
+        )
+        added = _Neighbourhood(target, Optimum(objective.point(done["z"]), bool(done["converged"]), done["adrift"]))
         is_new = not any(near.holds(added.point.z, added.height) for near in found)
-        if is_new and (added.optimum.converged or added.height > top - SAME_HEIGHT):
+        if is_new and (added.optimum.converged or leads or added.height > top + SAME_HEIGHT or not found):
             found = [*(near for near in found if not added.holds(near.point.z, near.height)), added]
             top = max(top, added.height)
     return [near.optimum for near in sorted(found, key=lambda near: -min(near.height, top - 5 * SAME_HEIGHT))]

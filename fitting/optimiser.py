@@ -14,6 +14,8 @@ from .objective import Objective, Point
 # Room for the remainder to fall, per row: enough for a scale to shrink by 17 orders of magnitude.
 _HEADROOM = 80
 _GAIN_TOLERANCE = 1e-8
+# A climb has come to rest when this many evaluations together gain under this many times the tolerance.
+_PATIENCE, _CRAWL = 40, 1e4
 # A coordinate this far out is on the flat of its transform, where the gradient no longer shows the way.
 _FAR_OUT = 5
 
@@ -38,6 +40,12 @@ def climb(
     offsets = lmfit.Parameters()
     offsets.add_many(*((f"z{index}", 0.0) for index in np.flatnonzero(moving)))
 
+    heights: list[float] = []
+
+    def is_crawling(*_: Any, **__: Any) -> bool:
+        """Along a ridge that runs off to infinity, each step gains a little for ever."""
+        return len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < min(_CRAWL * gain, 0.01)
+
     def visit(parameters: Any) -> Point:
         z = start.copy()
         z[moving] += [parameter.value for parameter in parameters.values()]
@@ -47,6 +55,7 @@ def climb(
         nonlocal best
         point = visit(parameters)
         best = point if point.log_density > best.log_density else best
+        heights.append(best.log_density)
         # A failed solve gives a residual that is not finite, which SciPy takes as a rejected step.
         return np.concatenate([point.residuals, [np.sqrt(objective.remainder(point) + lift)], np.zeros(len(start))])
 
@@ -59,7 +68,7 @@ def climb(
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # lmfit warns about its own covariance, which is not used.
         warnings.simplefilter("ignore")
-        minimiser = lmfit.Minimizer(residuals, offsets, nan_policy="propagate")
+        minimiser = lmfit.Minimizer(residuals, offsets, nan_policy="propagate", iter_cb=is_crawling)
         try:
             result = minimiser.least_squares(
                 jac=jacobian, max_nfev=budget, ftol=max(gain / lift, 1e-15), xtol=1e-12, gtol=None
@@ -67,7 +76,7 @@ def climb(
         except (ValueError, np.linalg.LinAlgError):
             # Overflow inside the trust-region step, from a start that is hopelessly far out.
             return best, False
-    return best, not result.aborted
+    return best, not result.aborted or is_crawling()
 
 
 def optimise(
@@ -80,7 +89,7 @@ def optimise(
         rescued = _pull_in(objective, point, moving) if rested else point
         if rescued is point:
             break
-        point, rested = climb(objective, rescued.z, budget, moving, gain)
+        point, rested = climb(objective, rescued.z, min(budget, 300), moving, gain)
     adrift = np.zeros(len(start))
     for index in np.flatnonzero((np.abs(point.z) > _FAR_OUT) & moving).tolist():
         further = _moved(objective, point, index, point.z[index] + 30 * np.sign(point.z[index]))

@@ -99,7 +99,8 @@ def _variables(problem: Problem, grid: Grid) -> list[_Variable]:
         counted = density.family.trials is not None
         unit = "share of the sample" if counted else density.unit
         found.append(_Variable(name, f"{name} ({unit})" if unit else name, density.arguments, density.family))
-    for name, about in {**model.states, **model.definitions}.items():
+    for name in (*model.states, *model.definitions):
+        about = model.states.get(name) or model.definitions[name]
         shown = f"{name} (model)" if name in model.observations else name
         found.append(_Variable(shown, f"{name} ({about.unit})" if about.unit else shown, [symbol(name)]))
     # A parameter that the fit could not estimate, for want of its data, would pass for known.

@@ -86,7 +86,7 @@ class _Walker:
         return float(self.transform.forward(np.full((1, len(self.origin.z)), position))[0][0, self.quantity])
 
     def _root(self, visit: _Visit) -> float:
-        return max(2 * (self.origin.log_likelihood - visit.log_likelihood), 0) ** 0.5
+        return float(np.sqrt(max(2 * (self.origin.log_likelihood - visit.log_likelihood), 0)))
 
     def _first_step(self) -> float:
         z, shifts = self.origin.z, np.eye(len(self.origin.z)) * 1e-4

@@ -40,6 +40,9 @@ def judge(
             f"Converged, but the data determine {f'only {known}' if known else 'none'} of the "
             f"{counted(len(parameters), 'parameter')}."
         )
+    doubtful = sampling is None and starts.count > 3 and starts.reached_best == 1 and not complaint
+    if doubtful:
+        headline = f"Only one start of {starts.count} reached this fit, so it may not be the best. {headline}"
     points = []
     for status, sentence in _FINDINGS.items():
         if (names := [name for name, estimate in parameters.items() if estimate.status == status]) and not complaint:
@@ -59,7 +62,7 @@ def judge(
             f"{sampling.ensembles} independent ensembles agree: R-hat is at most {worst:.3f}, and the effective sample "
             f"size at least {least:,.0f}."
         )
-    return Verdict(headline, not complaint and not modes, tuple(points))
+    return Verdict(headline, not (complaint or modes or doubtful), tuple(points))
 
 
 def fit_warnings(

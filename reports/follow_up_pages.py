@@ -94,7 +94,7 @@ def _curve_figure(result: PredictionResult, cases: Sequence[str], differences: b
     curves = result.curves[result.curves["scenario"].isin(cases)]
     parts = list(curves.groupby(["variable", "group"], sort=False))
     moving = [
-        part for part in parts if not differences or part[1][["median", "lower", "upper"]].abs().max(axis=None) > 0
+        part for part in parts if not differences or part[1][["median", "lower", "upper"]].fillna(0).to_numpy().any()
     ]
     shown = (moving or parts)[:12]
     figure, axes = panels(len(shown), 2 if len(shown) <= 4 else 3, 2.6)

@@ -1,8 +1,7 @@
 """The reports of a Sobol analysis, a Morris screening and a sweep."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -100,9 +99,6 @@ def sweep_page(result: SweepResult, command: str) -> Page:
             blocks.append(Table(table.rename(columns=lambda value: f"{swept[1]} = {value:.10g}").reset_index()))
         sections.append(Section(name, blocks))
     return _page(result, "A sweep", sections, command)
-
-
-PAGES: dict[str, Callable[[Any, str], Page]] = {"sobol": sobol_page, "morris": morris_page, "sweep": sweep_page}
 
 
 def _page(result: Analysis, title: str, sections: Sequence[Section], command: str) -> Page:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..dynamics.control import Control
 from ..reports.control_page import control_page
-from .model_runs import load_saved
+from .saving import load_saved
 
 load = partial(load_saved, Control)
 page = control_page

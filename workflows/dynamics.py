@@ -15,8 +15,9 @@ from ..dynamics.field import Field
 from ..dynamics.trace import Trace, trace_equilibria
 from ..models.graph import names_in
 from ..models.reader import ModelSource
-from .model_runs import MODEL_FILE, run_saved
+from .folder import MODEL_FILE
 from .running import Execution, RunKeywords, as_typed, command_line
+from .saving import run_saved
 
 if TYPE_CHECKING:
     from ..dynamics.control import Control

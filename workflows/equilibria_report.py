@@ -9,7 +9,7 @@ from ..dynamics.field import Field
 from ..dynamics.portrait import portraits
 from ..reports.dynamics_pages import equilibria_page
 from ..reports.page import Page
-from .model_runs import load_saved
+from .saving import load_saved
 
 load = partial(load_saved, Equilibria)
 

@@ -14,7 +14,7 @@ from ..engine.workers import Workers
 from ..fitting.options import Columns, FitOptions
 from ..fitting.problem import Problem, make_problem
 from ..models.reader import ModelSource
-from .folder import digest
+from .folder import MODEL_FILE, digest
 from .running import Execution, RunKeywords, as_typed, command_line
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def prepare(
     problem = make_problem(
         loaded, [datasets.read(source, **reading) for source in sources], replace(options, columns=columns)
     )
-    from .fit_files import MODEL_FILE, data_file
+    from .fit_files import data_file
 
     flags = {
         "model": as_typed(model, MODEL_FILE),

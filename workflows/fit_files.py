@@ -10,9 +10,7 @@ from ..fitting.problem import Problem, make_problem
 from ..fitting.result import FitResult, Fitted, Summary
 from ..models import Model
 from ..models.wrapped import PYTHON_MARK
-from .folder import Destination, read_manifest, safe_name
-
-MODEL_FILE = "model.toml"
+from .folder import MODEL_FILE, Destination, read_manifest, safe_name
 
 
 def data_file(index: int, name: str) -> str:

@@ -22,7 +22,7 @@ from ..common.records import read_record, to_json, to_plain
 from ..common.words import listed
 
 FORMAT = 1
-MANIFEST = "run.json"
+MANIFEST, MODEL_FILE = "run.json", "model.toml"
 _CHECKPOINTS, _LOCK = ".checkpoints", ".lock"
 _LIBRARIES = ("lampfit", "numpy", "scipy", "llvmlite", "lmfit", "emcee", "arviz", "SALib", "pandas")
 

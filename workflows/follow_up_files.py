@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ..common.records import read_record, to_json
 from ..engine.workers import Workers
 from ..fitting.calibration import CalibrationResult
 from ..fitting.comparison import ComparisonResult
@@ -17,12 +16,11 @@ from ..fitting.result import FitResult
 from ..reports import follow_up_pages as pages
 from ..reports.fit_page import fit_page
 from ..reports.page import Block, Chart, Code, Page, Section, repeating, write_page
-from .fit_files import save_inputs
 from .folder import MANIFEST, NewFolder, add_to_manifest, locked, read_manifest
-from .running import Execution, write_csv
+from .running import Execution
+from .saving import load_saved, run_saved
 
 Result = TypeVar("Result", ProfileResult, PredictionResult, ComparisonResult, CalibrationResult)
-_RECORD = "result.json"
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,13 @@ class Kind(Generic[Result]):
     title: str
     blocks: Callable[[Result], list[Block]]
     # File name: the field of the result that it holds.
-    tables: Mapping[str, str]
+    files: Mapping[str, str]
 
     def load(self, folder: Path, model: object = None) -> Result:
-        return replace(read_record(self.result, folder / _RECORD), folder=folder)
+        return load_saved(self.result, folder)
+
+    def tables(self, result: Result) -> dict[str, Any]:
+        return {name: getattr(result, field) for name, field in self.files.items()}
 
     def page(self, result: Result, command: str) -> Page:
         return Page(
@@ -52,37 +53,29 @@ class Kind(Generic[Result]):
         request: Mapping[str, Any],
         command: str,
         compute: Callable[[Workers], Result],
-        problem: Any = None,
+        also_save: Callable[[Path], None] = lambda folder: None,
     ) -> Result:
-        def save(result: Result, folder: Path) -> None:
-            (folder / _RECORD).write_text(to_json(result, indent=None), encoding="utf-8")
-            for name, field in self.tables.items():
-                if len(frame := getattr(result, field)):
-                    write_csv(frame, folder / name)
-            if problem:
-                save_inputs(problem, folder)
-            write_page(self.page(result, command), folder)
-
-        result, folder = execution.run(self.result.kind, request, command, compute, save, self.load)
+        result = run_saved(execution, self.result, None, request, command, compute, also_save)
+        folder = result.folder
         if fit and fit.folder and folder and folder.resolve().parent == fit.folder.resolve():
             with locked(fit.folder, seconds_to_wait=120):
                 add_to_manifest(fit.folder, folder.name)
                 write_page(full_fit_page(fit, read_manifest(fit.folder).command), fit.folder, redraw=False)
-        return replace(result, folder=folder)
+        return result
 
 
 PROFILE = Kind(
-    ProfileResult, "Profile likelihoods", pages.profile_blocks, {"intervals.csv": "intervals", "profiles.csv": "points"}
+    ProfileResult, "Profile likelihoods", pages.profile_blocks, {"intervals": "intervals", "profiles": "points"}
 )
 PREDICTION = Kind(
     PredictionResult,
     "Predictions",
     pages.prediction_blocks,
-    {"predictions.csv": "curves", "outputs.csv": "outputs", "probabilities.csv": "probabilities"},
+    {"predictions": "curves", "outputs": "outputs", "probabilities": "probabilities"},
 )
-COMPARISON = Kind(ComparisonResult, "Model comparison", pages.comparison_blocks, {"comparison.csv": "scores"})
+COMPARISON = Kind(ComparisonResult, "Model comparison", pages.comparison_blocks, {"comparison": "scores"})
 CALIBRATION = Kind(
-    CalibrationResult, "Calibration", pages.calibration_blocks, {"calibration.csv": "table", "ranks.csv": "ranks"}
+    CalibrationResult, "Calibration", pages.calibration_blocks, {"calibration": "table", "ranks": "ranks"}
 )
 KINDS: dict[str, Kind[Any]] = {
     "profile": PROFILE,

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Unpack
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from ..fitting.target import make_target
 from ..models import load
 from ..models.reader import ModelSource
 from .fit import DataSource, FitKeywords, prepare, request_of, several
-from .fit_files import as_fit
+from .fit_files import as_fit, save_inputs
 from .folder import Destination, digest
 from .follow_up_files import CALIBRATION, COMPARISON, PREDICTION, PROFILE, inside
 from .running import Execution, RunKeywords, as_typed, command_line
@@ -153,6 +154,7 @@ def calibrate(
     if not 10 <= sets <= 100_000:
         raise InputError(f"--sets is {sets}. Give a number from 10 to 100,000.")
     options = FitOptions("mcmc", seed, dict(values or {}), several(free), scenario, starts, max_steps)
+    flags: dict[str, Any]
     fit = model if isinstance(model, FitResult) else None
     if isinstance(model, FitResult):
         if len(data) or values or free or scenario:  # type: ignore[arg-type]
@@ -182,7 +184,7 @@ def calibrate(
         {**request_of(problem), "sets": sets, "simulating model": None if other is problem else other.model.text},
         command_line("calibrate", *([_name(fit)] if fit else []), **flags),
         lambda workers: calibration.run_calibration(target, simulator, sets, starts, max_steps, seed, workers),
-        problem,
+        partial(save_inputs, problem),
     )
 
 

@@ -29,9 +29,9 @@ from ..sensitivity.options import Options, Posterior, checked_count
 from ..sensitivity.selection import select
 from ..sensitivity.study import make_subject
 from .fit import several
-from .folder import digest
-from .model_runs import MODEL_FILE, run_saved
+from .folder import MODEL_FILE, digest
 from .running import Execution, RunKeywords, as_typed, command_line
+from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
 _SAMPLES, _MOST_SAMPLES = 1024, 100_000

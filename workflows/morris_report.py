@@ -2,9 +2,15 @@
 
 from functools import partial
 
+import pandas as pd
+
 from ..reports.sensitivity_pages import morris_page
 from ..sensitivity.results import MorrisResult
-from .sensitivity_files import load_analysis
+from .saving import load_saved
 
-load = partial(load_analysis, MorrisResult)
+load = partial(load_saved, MorrisResult)
 page = morris_page
+
+
+def tables(result: MorrisResult) -> dict[str, pd.DataFrame]:
+    return {"indices": result.indices}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..common.errors import InputError
 from ..models import Model
 from .folder import Destination, locked, read_manifest
+from .saving import presenter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,28 +17,18 @@ if TYPE_CHECKING:
     from ..reports.page import Page
 
 
-def _module(kind: object) -> Any:
-    """What has `load(folder, model)` and `page(result, command)` for a kind of run: its module KIND_report here."""
-    name = f"{__package__}.{kind}_report"
-    if str(kind).isidentifier() and importlib.util.find_spec(name):
-        return importlib.import_module(name)
-    from .follow_up_files import KINDS
-
-    return KINDS.get(str(kind))
-
-
 def load_run(folder: Destination, model: Model | None = None) -> Any:
     """The result that a run folder holds. A run of a wrapped Python function needs that `model` again."""
     path = Path(folder).expanduser()
     kind = read_manifest(path).kind
-    if (module := _module(kind)) is None:
+    if (module := presenter(kind)) is None:
         raise InputError(f"{path} holds a {kind} run, which this lampfit cannot open. Upgrade lampfit.")
     return module.load(path, model)
 
 
 def _page(run: Any) -> tuple[Page, Path | None]:
     result = load_run(run) if isinstance(run, str | os.PathLike) else run
-    if (module := _module(getattr(result, "kind", None))) is None:
+    if (module := presenter(getattr(result, "kind", None))) is None:
         raise InputError(f"Expected a run folder or the result of a lampfit verb, but got {type(run).__name__}.")
     return module.page(result, read_manifest(result.folder).command if result.folder else ""), result.folder
 

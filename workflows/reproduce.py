@@ -2,9 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -16,6 +14,7 @@ from ..engine.workers import Arrays, Workers
 from ..studies.findings import Findings
 from ..studies.reproduction import STUDIES, Reproduction, check
 from .running import Execution, RunKeywords, command_line
+from .saving import run_saved
 
 
 def reproduce(study: str | Sequence[str] = (), *, seed: int = 0, **keywords: Unpack[RunKeywords]) -> Reproduction:
@@ -37,18 +36,7 @@ def reproduce(study: str | Sequence[str] = (), *, seed: int = 0, **keywords: Unp
         found = [from_plain(Findings, json.loads(arrays["json"].tobytes())) for arrays in done]
         return Reproduction(dict(zip(chosen, found, strict=True)))
 
-    def save(result: Reproduction, folder: Path) -> None:
-        from . import reproduce_report
-
-        reproduce_report.save(result, folder, command)
-
-    def load(folder: Path) -> Reproduction:
-        from . import reproduce_report
-
-        return reproduce_report.load(folder, None)
-
-    result, folder = execution.run(Reproduction.kind, {"study": chosen, "seed": seed}, command, compute, save, load)
-    return replace(result, folder=folder)
+    return run_saved(execution, Reproduction, None, {"study": chosen, "seed": seed}, command, compute)
 
 
 def _job(study: str, seed: int) -> Arrays:

@@ -1,38 +1,27 @@
 """The folder and the page of `reproduce`. Portraits and control figures are worked out only when they are drawn."""
 
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 
-from ..common.records import read_record, to_json
 from ..dynamics.field import Field
 from ..dynamics.portrait import portraits
-from ..models import Model
 from ..reports.control_page import bode_figure, response_figure
 from ..reports.dynamics_figures import portrait_figure, roots_figure
-from ..reports.page import Chart, Page, write_page
+from ..reports.page import Chart, Page
 from ..reports.reproduction_page import reproduction_page
 from ..studies import control, runs
 from ..studies.reproduction import Reproduction
 from .dynamics import equilibria
-from .running import write_csv
+from .saving import load_saved
 
-_FINDINGS = "findings.json"
-
-
-def save(result: Reproduction, folder: Path, command: str) -> None:
-    (folder / _FINDINGS).write_text(to_json(result, indent=None), encoding="utf-8")
-    write_csv(result.claims, folder / "claims.csv")
-    for found in result._findings.values():
-        for name, listing in found.listings.items():
-            write_csv(listing.frame, folder / f"{name}.csv")
-    write_page(page(result, command), folder)
+load = partial(load_saved, Reproduction)
 
 
-def load(folder: Path, model: Model | None) -> Reproduction:
-    return replace(read_record(Reproduction, folder / _FINDINGS), folder=folder)
+def tables(result: Reproduction) -> dict[str, pd.DataFrame]:
+    listings = {name: own.frame for found in result._findings.values() for name, own in found.listings.items()}
+    return {"claims": result.claims, **listings}
 
 
 def page(result: Reproduction, command: str) -> Page:

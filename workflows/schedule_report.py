@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..dynamics.schedule import Schedule
 from ..reports.schedule_page import schedule_page
-from .model_runs import load_saved
+from .saving import load_saved
 
 load = partial(load_saved, Schedule)
 page = schedule_page

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from ..engine.workers import Workers
@@ -14,8 +13,9 @@ from ..models import Model
 from ..sensitivity.options import Options, Posterior
 from ..sensitivity.study import make_study
 from .fit import several
-from .folder import digest
+from .folder import MODEL_FILE, digest
 from .running import Execution, RunKeywords, as_typed, command_line
+from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
 if TYPE_CHECKING:
@@ -156,25 +156,10 @@ class _Call:
             "state": options.states,
         }
         folder_of_fit = getattr(self.source, "folder", None) or "FIT_FOLDER"
-        typed = as_typed(self.source, os.fspath(folder_of_fit) if self.posterior else "model.toml")
+        typed = as_typed(self.source, os.fspath(folder_of_fit) if self.posterior else MODEL_FILE)
         command = command_line(kind.kind, model=typed, **flags)
-        request = {"model": digest(self.model.text + repr(before)), **flags, "posterior": self._posterior_digest()}
-
-        def save(result: Result, folder: Path) -> None:
-            from ..reports.page import write_page
-            from ..reports.sensitivity_pages import PAGES
-            from .sensitivity_files import save_analysis
-
-            save_analysis(result, self.model, folder)
-            write_page(PAGES[kind.kind](result, command), folder)
-
-        def load(folder: Path) -> Result:
-            from .sensitivity_files import load_analysis
-
-            return load_analysis(kind, folder, self.model)
-
-        result, folder = self.execution.run(kind.kind, request, command, compute, save, load)
-        return replace(result, folder=folder)
+        request = {**flags, "posterior": self._posterior_digest()}
+        return run_saved(self.execution, kind, self.model, request, command, compute)
 
     def _posterior_digest(self) -> str | None:
         if self.posterior is None:

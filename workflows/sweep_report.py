@@ -2,9 +2,15 @@
 
 from functools import partial
 
+import pandas as pd
+
 from ..reports.sensitivity_pages import sweep_page
 from ..sensitivity.results import SweepResult
-from .sensitivity_files import load_analysis
+from .saving import load_saved
 
-load = partial(load_analysis, SweepResult)
+load = partial(load_saved, SweepResult)
 page = sweep_page
+
+
+def tables(result: SweepResult) -> dict[str, pd.DataFrame]:
+    return {"sweep": result.grid}

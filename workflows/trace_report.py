@@ -7,7 +7,7 @@ import pandas as pd
 from ..dynamics.trace import Trace
 from ..reports.dynamics_pages import trace_page
 from ..reports.page import Page
-from .model_runs import load_saved
+from .saving import load_saved
 
 load = partial(load_saved, Trace)
 
