@@ -127,7 +127,7 @@ def _curve(
     arguments, family = evaluator(draws, settings).values[0], series.family
     if family.trials is not None:
         arguments[family.trials] = np.ones(1)
-    centre, new = centre_and_draw(family, arguments, (len(draws), len(grid)), random)
+    centre, new = centre_and_draw(family, arguments, (len(draws), len(grid)), random, for_band=True)
     middle, lower, upper = quantiles(centre)
     unknown = np.full(len(grid), np.nan)
     # New data have one band only if their scatter is the same for every row, which sample sizes and errors undo.

@@ -180,7 +180,7 @@ def _paths(
     if family is None:
         return np.broadcast_to(found[0], shape), np.full((2, shape[1]), np.nan)
     # With one parameter set, the scatter still needs many draws.
-    centre, new = centre_and_draw(family, found, (max(shape[0], 4000) if shape[0] == 1 else shape[0], shape[1]), random)
+    centre, new = centre_and_draw(family, found, (4000 if shape[0] == 1 else shape[0], shape[1]), random, for_band=True)
     with np.errstate(all="ignore"):
         trials = 1.0 if family.trials is None else found[family.trials]
         return (centre / trials)[: shape[0]], band(new / trials, family.domain.whole)[1:]

@@ -34,9 +34,17 @@ def replicate(
 
 
 def centre_and_draw(
-    family: Distribution, arguments: list[Floats], shape: tuple[int, ...], random: np.random.Generator
+    family: Distribution,
+    arguments: list[Floats],
+    shape: tuple[int, ...],
+    random: np.random.Generator,
+    for_band: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Both are NaN where the arguments are undefined or impossible."""
+    """Both are (set, point), and NaN where the arguments are undefined or impossible.
+
+    `for_band` gives each set one quantile at all its points, so that the band's edges are smooth. Quantiles of counts
+    are too slow for that.
+    """
     full = [np.broadcast_to(argument, shape) for argument in arguments]
     centre, drawn = np.full((2, *shape), np.nan)
     with np.errstate(all="ignore"):
@@ -44,7 +52,12 @@ def centre_and_draw(
         centre[valid] = family.centre(*(argument[valid] for argument in full))
         # NumPy cannot draw counts beyond about 1e18.
         valid &= np.abs(centre) < (1e15 if family.domain.whole else np.inf)
-        if valid.any():
+        if for_band and not family.domain.whole:
+            shares = (random.permutation(shape[0])[:, None] + 0.5) / shape[0]
+            drawn[valid] = family.scipy(*(argument[valid] for argument in full)).ppf(
+                np.broadcast_to(shares, shape)[valid]
+            )
+        elif valid.any():
             drawn[valid] = family.scipy(*(argument[valid] for argument in full)).rvs(
                 size=int(valid.sum()), random_state=random
             )

@@ -99,7 +99,7 @@ def _parameters(result: FitResult) -> Section:
             "ess_tail": "tail ESS",
         }
     table = frame[["parameter", *numbers]].rename(columns=numbers)
-    table.insert(1, "what the data say", [describe(estimate) for estimate in summary.parameters.values()])
+    table["what the data say"] = [describe(estimate) for estimate in summary.parameters.values()]
     meanings = {
         "parameter": [p.name for p in about],
         "meaning": [p.description for p in about],

@@ -56,6 +56,7 @@ def ranked_bars(indices: pd.DataFrame, measure: str, inner: str | None, units: d
         axes.xaxis.set_major_formatter(_compact)
         axes.set_xlabel(units.get(name, ""))
     if inner:
+        figure.supxlabel("share of the output's variance", fontsize=10)
         legend_above(figure)
     return figure
 

@@ -1,7 +1,6 @@
 """Each page's commands and code run as written, in order, from an empty folder.
 
-A block marked `sh slow` takes minutes, so its commands are only parsed. Pages that repeat a fit with the sampler's
-default budget are the slowest tests here.
+A block marked `slow` takes from half a minute to an hour. It is only parsed, unless pytest is given --slow.
 """
 
 import re
@@ -34,14 +33,17 @@ def check_without_running(words):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_page_runs(page, cli):
+def test_the_page_runs(page, cli, pytestconfig):
     namespace = {}
     for kind, block in re.findall(r"^```([a-z ]+)\n(.*?)^```", page.read_text(), re.S | re.M):
+        kind = kind.removesuffix(" slow") if pytestconfig.getoption("slow") else kind
         if kind == "toml":
             lampfit.models.loads(block)
             Path(block.split()[1]).write_text(block)
         elif kind == "python":
             exec(block, namespace)
+        elif kind == "python slow":
+            compile(block, page.name, "exec")
         for words in lines_of(block) if kind.startswith("sh") else ():
             if kind == "sh slow" or words[0] != "lampfit":
                 check_without_running(words)
