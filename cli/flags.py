@@ -24,7 +24,9 @@ def number(text: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise click.BadParameter(f"'{text}' is not a finite number. Write it with a decimal point, as in 0.5.")
+        raise click.BadParameter(
+            f"'{text}' is not a finite number. Give one such as 12 or 0.5, and not a date or a label."
+        )
     return value
 
 

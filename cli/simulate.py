@@ -78,11 +78,19 @@ def simulate(
     grid = checked_times([float(f"{t:.15g}") for t in np.linspace(0, end or 0, _POINTS)] if times is None else times)
     settings = Settings(rtol, atol, threads=worker_count(workers))
     found = courses(loaded, scenarios, values, grid, settings, Noise(not no_noise, paths, step, seed))
+    if loaded.columns_in(own.node for own in loaded.definitions.values()) or not found[0].values:
+        wanted = loaded.columns_in(node for roots in loaded.expressions().values() for node in roots)
+        reason = (
+            f"it needs the data column {', '.join(wanted)}. Fit it and use predict --at, or write t for that column"
+        )
+        if not found[0].values:
+            raise InputError(
+                f"{loaded.origin} has no state or defined value to print{f': {reason}' if wanted else ''}."
+            )
+        click.echo(f"Warning: a defined value is left out: {reason}.", err=True)
     if plot:
         from ..reports.trajectory_figure import save_trajectories
 
-        if not found[0].values:
-            raise InputError(f"{loaded.origin} has no state or defined value to draw. Leave out --plot.")
         save_trajectories(plot.expanduser(), loaded, grid, found)
     if progress and any(course.noisy for course in found):
         note = (

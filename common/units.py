@@ -12,12 +12,24 @@ SECONDS = {
     "month": 2629800.0,
     "year": 31557600.0,
 }
+_ABBREVIATIONS = {
+    "s": "second",
+    "sec": "second",
+    "min": "minute",
+    "h": "hour",
+    "hr": "hour",
+    "d": "day",
+    "wk": "week",
+    "mo": "month",
+    "y": "year",
+    "yr": "year",
+}
 
 
 def known_unit(text: str) -> str | None:
     """The unit's singular name, or None for one that cannot be converted, such as "generation"."""
     name = text.strip().lower().removesuffix("s")
-    return name if name in SECONDS else None
+    return name if name in SECONDS else _ABBREVIATIONS.get(name or text.strip())
 
 
 def require_unit(text: str, place: str) -> str:

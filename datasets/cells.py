@@ -5,8 +5,8 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 # Text is trimmed, and empty for a blank. A number that the source stored as one stays one: it has no decimal mark
 # to be misread.
@@ -31,6 +31,8 @@ class Grid:
     position_word: str
     notes: tuple[str, ...] = ()
     delimiter: str | None = None
+    # Header: what a row of units says of it.
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.position_word} {self.positions[row]}"

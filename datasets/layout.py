@@ -47,7 +47,14 @@ def to_grid(page: Page) -> Grid:
     columns = list(zip(*(row.cells for row in body), strict=False))
     headers, kept, naming_notes = name_columns(page.place(header), header_cells(header), columns)
     positions = [row.position for row in body]
-    return Grid(page.name, headers, kept, positions, page.position_word, (*notes, *naming_notes), page.delimiter)
+    stated = {
+        tidy(name): tidy(unit)[1:-1]
+        for row in units
+        for name, unit in zip(header_cells(header), row.cells, strict=False)
+    }
+    return Grid(
+        page.name, headers, kept, positions, page.position_word, (*notes, *naming_notes), page.delimiter, stated
+    )
 
 
 def name_columns(

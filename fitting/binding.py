@@ -58,7 +58,7 @@ def parameters_in_play(model: Model, roots: Sequence[Node], with_priors: bool) -
 def bind(model: Model, tables: Sequence[Table], options: Columns) -> Bound:
     if not model.observations:
         raise InputError(f'{model.origin} has no [observe] section. Add one, such as count = "poisson(N)".')
-    sheets = [Sheet(table, options, model.aliases) for table in tables]
+    sheets = [Sheet(table, options, model) for table in tables]
     _check_options_were_used(sheets, options)
     present = {sheet: [name for name in model.observations if sheet.has(name)] for sheet in sheets}
     for sheet, names in present.items():
@@ -98,7 +98,7 @@ def bind(model: Model, tables: Sequence[Table], options: Columns) -> Bound:
         levels,
         frozenset(offered | {one.name for one in series}),
         (*(note for sheet in sheets for note in sheet.reading_notes()), *notes),
-        tuple(warning for sheet in sheets for warning in sheet.warnings),
+        tuple(dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings)),
     )
 
 
@@ -133,6 +133,13 @@ def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping
         if not (one_per_animal and column == trials):
             _require_column(model, sheet, column, name)
             numbers[column] = sheet.numbers(column)
+    for shadowed in sorted(
+        set(names_in(*model.expand(density.arguments))) & model.parameters.keys() & {*sheet.table.columns}
+    ):
+        sheet.warnings.append(
+            f"{sheet.name} has a column '{shadowed}', but {name} uses the model's parameter of that name. "
+            "To use the column, take the parameter out of the model file."
+        )
     labels = {}
     for parameter in map(model.parameters.__getitem__, sorted(parameters_in_play(model, density.arguments, True))):
         if parameter.by in grouping:

@@ -60,7 +60,7 @@ def check_fit(
         inside = [((limits[i] <= series.observed) & (series.observed <= limits[3 - i]))[measured] for i in (1, 0)]
         half, nearly_all = (float(hits.mean()) if hits.size else None for hits in inside)
         checks[series.name] = Check(
-            series.rows.count,
+            int(measured.sum()),
             half,
             nearly_all,
             _autocorrelation(member[measured], x[measured], residuals[measured]) if axis else None,

@@ -13,7 +13,8 @@ from .checks import check_fit
 from .diagnostics import LEAST_ESS, LEAST_PER_WALKER, MOST_R_HAT, as_chains
 from .draws import build_tree, pointwise_draws
 from .estimation import Posterior, estimate
-from .identifiability import IDENTIFIED, SEVERAL_MODES, Finding, Learning, examine
+from .identifiability import IDENTIFIED, SEVERAL_MODES, Finding, Learning, examine, flatter_than_they_seem
+from .layout import Layout
 from .likelihood import PRECISE
 from .multistart import SAME_HEIGHT, default_starts
 from .optimiser import Optimum
@@ -35,6 +36,9 @@ def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
     best, random = optima[0], generator(options.seed, "predictive")
     values, kind = _point_estimate(target, best, posterior)
     findings = examine(target, best, _learning(target, posterior) if posterior else None)
+    flat = [] if posterior else flatter_than_they_seem(target, best, findings)
+    findings = [replace(finding, stderr=None) if index in flat else finding for index, finding in enumerate(findings)]
+    misleading = [layout.names[index] for index in flat]
     modes, differing = _sampled_modes(target, posterior) if posterior else _rival_optima(target, optima, findings)
     findings = [
         Finding(SEVERAL_MODES, (), finding.stderr) if index in differing else finding
@@ -75,6 +79,16 @@ def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
         warnings.append(
             "The search for the posterior's mode did not come to rest. Use the median in place of the estimate."
         )
+    if posterior and (beyond := _beyond_priors(layout, parameters, posterior.prior)):
+        warnings.append(
+            f"The data put {listed(beyond)} far outside the prior, which still pulls on the result. Check the prior's "
+            "units; a lognormal takes the logarithm of the typical value, as in lognormal(log(300), 1)."
+        )
+    if misleading:
+        warnings.append(
+            f"The likelihood is far flatter in {listed(misleading)} than its curvature says, so no standard error is "
+            "given. Use lampfit profile."
+        )
     summary = Summary(
         format=FORMAT,
         converged=complaint is None,
@@ -101,6 +115,21 @@ def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
 
 
 _OPTIMISER_COMPLAINT = "The optimiser did not come to rest at a best fit. Try better starting values, or more --starts."
+
+
+def _beyond_priors(layout: Layout, parameters: dict[str, Estimate], prior: Floats) -> list[str]:
+    """The parameters whose whole 95% interval lies beyond every draw of an open-ended prior."""
+    return [
+        name
+        for (name, own), slot in zip(parameters.items(), layout.free, strict=True)
+        if (density := layout.slots[slot].parameter.prior) and density.family.name in ("normal", "lognormal")
+        if own.lower is not None and own.upper is not None
+        if own.lower > prior[:, slot].max()
+        or (
+            own.upper < prior[:, slot].min()
+            and (density.family.name == "lognormal" or layout.slots[slot].parameter.min < 0)
+        )
+    ]
 
 
 def _sampler_complaint(names: list[str], posterior: Posterior) -> str | None:

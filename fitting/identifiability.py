@@ -8,7 +8,7 @@ from ..common.types import Bools, Floats
 from .likelihood import Linearised
 from .matrices import inverse, scaled_eigen
 from .objective import Objective
-from .optimiser import Optimum
+from .optimiser import Optimum, optimise
 from .target import Target
 
 IDENTIFIED = "identified"
@@ -26,6 +26,7 @@ _INFLATION = 30
 # The largest gap between prior and posterior distribution functions that still counts as nothing learnt.
 _SAME_DISTRIBUTION = 0.1
 _NARROWED = 0.7
+_MOST_CHECKED = 30
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,23 @@ def examine(target: Target, optimum: Optimum, learning: Learning | None) -> list
     ahead, behind = (space.transform.forward(here + sign * 1e-5)[0][0] for sign in (1, -1))
     reach = width * (ahead - behind) / 2e-5
     return _against_priors(information * reach * reach[:, None], findings, learning, space.in_hierarchy)
+
+
+def flatter_than_they_seem(target: Target, optimum: Optimum, findings: list[Finding]) -> list[int]:
+    """Beside a parameter that has run off, the curvature can be absurdly sharp. So pin each of the others four
+    errors away and refit: that should cost 8 units of log-likelihood, and under 1 on both sides exposes it."""
+    if not any(finding.status == UNDETERMINED for finding in findings):
+        return []
+    space, objective, point, found = target.space, Objective(target, rough=True), optimum.point, []
+    for index, finding in enumerate(findings[:_MOST_CHECKED]):
+        if finding.status == IDENTIFIED and finding.stderr:
+            values, moving = np.tile(point.values, (2, 1)), np.arange(space.size) != index
+            values[:, space.layout.free[index]] += np.array([-4, 4]) * finding.stderr
+            starts = [np.where(moving, point.z, z) for z in space.coordinates(values)]
+            ends = (optimise(objective, start, 60, moving, gain=1e-3).point for start in starts)
+            if all(end.log_likelihood > point.log_likelihood - 1 for end in ends):
+                found.append(index)
+    return found
 
 
 def _against_bounds(finding: Finding, estimate: float, lower: float, upper: float) -> Finding:

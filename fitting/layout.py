@@ -45,6 +45,11 @@ class Layout:
         return np.array([index for index, slot in enumerate(self.slots) if slot.held is None], dtype=np.int64)
 
     @cached_property
+    def unfitted(self) -> Ints:
+        """The slots that the file leaves uncertain, but that these data do not reach."""
+        return np.flatnonzero([slot.held == UNUSED for slot in self.slots])
+
+    @cached_property
     def names(self) -> list[str]:
         """The names of the estimated slots."""
         return [self.slots[index].name for index in self.free]

@@ -164,8 +164,10 @@ def _why_impossible(target: Target, z: Floats) -> str:
             )
             needs = ", ".join(f"{name} {domain.words}" for name, domain in series.family.arguments.items())
             where = "".join(f" at {name} = {column[row]:g}" for name, column in series.rows.numbers.items())
+            valid = series.family.accepts(*(argument[row] for argument in arguments))
+            why = "under which that value cannot occur" if valid else f"but it needs {needs}"
             return (
                 f"{opening}. For {series.name} = {series.observed[row]:g}{where}, observe.{series.name} gives "
-                f"{series.family.name} with {found}; it needs {needs}. Check that entry and the starting values."
+                f"{series.family.name} with {found}, {why}. Check that entry and the starting values."
             )
     return f"{opening}: the priors rule them out. Check the priors and the bounds."

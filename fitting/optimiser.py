@@ -28,6 +28,10 @@ class Optimum:
     adrift: Floats
 
 
+class _Stop(Exception):
+    """Ends a climb, and says whether it came to rest. lmfit's own abort can escape from its last evaluation."""
+
+
 def climb(
     objective: Objective, start: Floats, budget: int, moving: Bools | None = None, gain: float = _GAIN_TOLERANCE
 ) -> tuple[Point, bool]:
@@ -42,10 +46,6 @@ def climb(
 
     heights: list[float] = []
 
-    def is_crawling(*_: Any, **__: Any) -> bool:
-        """Along a ridge that runs off to infinity, each step gains a little for ever."""
-        return len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < min(_CRAWL * gain, 0.01)
-
     def visit(parameters: Any) -> Point:
         z = start.copy()
         z[moving] += [parameter.value for parameter in parameters.values()]
@@ -56,6 +56,10 @@ def climb(
         point = visit(parameters)
         best = point if point.log_density > best.log_density else best
         heights.append(best.log_density)
+        # Along a ridge that runs off to infinity, each step gains a little for ever.
+        crawling = len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < min(_CRAWL * gain, 0.01)
+        if crawling or len(heights) >= budget:
+            raise _Stop(crawling)
         # A failed solve gives a residual that is not finite, which SciPy takes as a rejected step.
         return np.concatenate([point.residuals, [np.sqrt(objective.remainder(point) + lift)], np.zeros(len(start))])
 
@@ -68,15 +72,17 @@ def climb(
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # lmfit warns about its own covariance, which is not used.
         warnings.simplefilter("ignore")
-        minimiser = lmfit.Minimizer(residuals, offsets, nan_policy="propagate", iter_cb=is_crawling)
+        minimiser = lmfit.Minimizer(residuals, offsets, nan_policy="propagate")
         try:
-            result = minimiser.least_squares(
-                jac=jacobian, max_nfev=budget, ftol=max(gain / lift, 1e-15), xtol=1e-12, gtol=None
+            minimiser.least_squares(
+                jac=jacobian, max_nfev=2 * budget + 9, ftol=max(gain / lift, 1e-15), xtol=1e-12, gtol=None
             )
+        except _Stop as stop:
+            return best, stop.args[0]
         except (ValueError, np.linalg.LinAlgError):
             # Overflow inside the trust-region step, from a start that is hopelessly far out.
             return best, False
-    return best, not result.aborted or is_crawling()
+    return best, True
 
 
 def optimise(

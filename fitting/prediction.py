@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 from typing import ClassVar
@@ -14,13 +14,16 @@ from ..common.errors import InputError, suggest
 from ..common.notebook import Displayed
 from ..common.randomness import generator
 from ..common.types import Bools, Floats
-from ..common.words import Verdict, figure
+from ..common.words import Verdict, figure, listed
 from ..engine.outputs import choose_outputs
 from ..engine.settings import Settings
+from ..models.graph import symbol
 from .draws import slot_draws
 from .group_outputs import GroupOutput, group_outputs
-from .prediction_curves import Grid, band, make_grid, predict_curves
+from .prediction_curves import Grid, band, make_grid, predict_curves, time_label
+from .problem import Problem, make_problem
 from .result import FitResult
+from .target import make_target
 
 AS_FITTED = "as fitted"
 _THRESHOLD = re.compile(r"(.+?)(<|>)=?(.+)")
@@ -101,6 +104,8 @@ def plan(result: FitResult, options: PredictionOptions) -> Plan:
     grid = make_grid(problem, options.times, options.until, options.at)
     until = options.until if options.until is not None else max(options.times or (0,)) or None
     outputs, warnings = group_outputs(problem, (), until) if choose_outputs(model) else ([], [])
+    if grid.axis == "t" and any(series.clock for series in problem.data.series):
+        grid.notes.append(f"t is {time_label(problem)}.")
     if outputs and until:
         grid.notes.append(f"The outputs are taken over the run to t = {until:g}.")
     return Plan(
@@ -124,6 +129,7 @@ def _events(text: str, outputs: Sequence[GroupOutput]) -> list[_Event]:
 def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan, threads: int) -> PredictionResult:
     problem, settings = result._problem, Settings(rtol=1e-7, max_steps=100_000, threads=threads)
     draws, source = _draws(result, options)
+    unfitted = _draw_unfitted(problem, draws, generator(options.seed, "unfitted"))
     sets = {name: draws.copy() for name in planned.cases}
     for name, changes in planned.cases.items():
         sets[name][:, list(changes)] = list(changes.values())
@@ -155,7 +161,7 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
     undefined = max(
         [undefined, *(float(np.mean(~np.isfinite(own))) for found in values.values() for own in found.values())]
     )
-    warnings = [*planned.warnings, *_warnings(result, source, undefined)]
+    warnings = [*planned.warnings, *planned.grid.warnings, *unfitted, *_warnings(result, source, undefined)]
     verdict = _verdict(
         result, source, len(draws), outputs[outputs["scenario"].isin(list(pairs))], probabilities, planned.grid.notes
     )
@@ -169,6 +175,26 @@ def _draws(result: FitResult, options: PredictionOptions) -> tuple[Floats, str]:
     source = "prior" if options.prior else "posterior"
     every = slot_draws(layout, result._draws[source]).reshape(-1, len(layout.slots))
     return generator(options.seed, "draws").permutation(every)[: options.draws], source
+
+
+def _draw_unfitted(problem: Problem, draws: Floats, random: np.random.Generator) -> list[str]:
+    """A parameter that the data never reached keeps its prior, and must not pass for known. Gives the warnings."""
+    model, layout = problem.model, problem.layout
+    shown = [*(formula.node for formula in model.outputs.values()), *map(symbol, (*model.states, *model.definitions))]
+    names = sorted({layout.slots[index].parameter.name for index in layout.unfitted} & model.parameters_behind(shown))
+    priors = {name: model.parameters[name].prior for name in names if len(draws) > 1}
+    drawn = [name for name, prior in priors.items() if prior and not model.parameters_behind(prior.arguments)]
+    if drawn:
+        freed = make_problem(model, problem.tables, replace(problem.options, free=(*problem.options.free, *drawn)))
+        slots = np.concatenate([layout.copies[name] for name in drawn])
+        draws[:, slots] = make_target(freed).space.draw_prior(len(draws), random)[:, slots]
+    fates = {
+        "drawn from the prior": drawn,
+        "held at the file's value, so whatever depends on it looks surer than it is": [
+            name for name in names if name not in drawn
+        ],
+    }
+    return [f"Nothing in the data depends on {listed(own)}: {fate}." for fate, own in fates.items() if own]
 
 
 def _probability(happens: Bools, values: Floats) -> float:

@@ -14,7 +14,6 @@ from ..models.distributions import Distribution
 from ..models.graph import Node, names_in, symbol
 from .evaluator import Evaluator
 from .group_outputs import last_time
-from .layout import UNUSED
 from .predictive import centre_and_draw
 from .problem import Problem
 from .timing import model_clock
@@ -30,6 +29,7 @@ class Grid:
     # Time and every data column that the model reads, each with a value at every point.
     numbers: dict[str, Floats]
     notes: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def make_grid(
         given["t"] = checked_times(times)
     if until is not None and not 0 < until < np.inf:
         raise InputError(f"--until is {until:g}. Give a time after 0.")
+    warnings = _calendar_warnings(problem, [*(times or ()), *([until] if until else [])])
     varying = [name for name, values in given.items() if len(values) > 1]
     if timed and "t" not in given:
         end = until or problem.model.until or last_time(problem) or 1.0
@@ -75,8 +76,24 @@ def make_grid(
         for name, value in typical.items()
     ]
     return Grid(
-        axis, {name: np.resize(values, size) for name, values in ({"t": np.zeros(1)} | typical | given).items()}, notes
+        axis,
+        {name: np.resize(values, size) for name, values in ({"t": np.zeros(1)} | typical | given).items()},
+        notes,
+        warnings,
     )
+
+
+def _calendar_warnings(problem: Problem, times: list[float]) -> list[str]:
+    clock = next((series.clock for series in problem.data.series if series.clock and series.clock.origin), None)
+    if not (clock and times and clock.origin - 100 <= min(times) and max(times) <= clock.origin + 500):
+        return []
+    elapsed = (max(times) - clock.origin) / clock.per_model_unit
+    advice = (
+        f"Times count from t = 0, which is {clock.origin:g}. For the calendar year {max(times):g}, give {elapsed:g}."
+    )
+    if clock.per_model_unit == 1:
+        raise InputError(f"{max(times):g} looks like a calendar year. {advice}")
+    return [advice]
 
 
 def band(draws: Floats, whole: bool = False) -> Floats:
@@ -104,7 +121,7 @@ def _variables(problem: Problem, grid: Grid) -> list[_Variable]:
         shown = f"{name} (model)" if name in model.observations else name
         found.append(_Variable(shown, f"{name} ({about.unit})" if about.unit else shown, [symbol(name)]))
     # A parameter that the fit could not estimate, for want of its data, would pass for known.
-    unfitted = {slot.parameter.name for slot in problem.layout.slots if slot.held == UNUSED}
+    unfitted = {problem.layout.slots[index].parameter.name for index in problem.layout.unfitted}
     return [
         variable
         for variable in found
@@ -162,14 +179,19 @@ def predict_curves(
                             }
                         )
                     )
-    clock = next((s.clock for s in problem.data.series if s.clock and s.clock.origin), None)
-    since = f", from {clock.origin:g}" if clock else ""
-    labels = {grid.axis: model_clock(problem.model).label + since if grid.axis == "t" else grid.axis}
+    labels = {grid.axis: time_label(problem) if grid.axis == "t" else grid.axis}
     return (
         pd.concat(frames, ignore_index=True),
         labels | {variable.name: variable.label for variable in variables},
         undefined,
     )
+
+
+def time_label(problem: Problem) -> str:
+    for clock in filter(None, (series.clock for series in problem.data.series)):
+        if clock.origin or " since " in clock.label:
+            return f"{problem.model.time_unit or 'year'}s since {clock.origin:g}" if clock.origin else clock.label
+    return model_clock(problem.model).label
 
 
 def _paths(

@@ -71,6 +71,10 @@ def choose_subjects(
         else layout.free.tolist() * everything
     )
     for slot in (layout.slots[index] for index in slots):
+        if slot.held and slot.name in fitted.layout.names:
+            raise InputError(
+                f"--parameter {slot.name}: it acts only through priors, which profiles leave off. Leave it out."
+            )
         if slot.held:
             raise InputError(f"--parameter {slot.name}: it is held {slot.held}, so it has no profile. Leave it out.")
     subjects = [
@@ -87,7 +91,13 @@ def choose_subjects(
             f"{listed(layout.slots[index].name for index in through_priors)} act only through priors: they, and "
             "outputs that use them, have no profile."
         )
-    usable = [o for o in found if np.isin(o.behind, layout.free).any() and not np.isin(o.behind, through_priors).any()]
+    for output in found:
+        if unfitted := [layout.slots[index].name for index in np.intersect1d(output.behind, fitted.layout.unfitted)]:
+            warnings.append(
+                f"{output.name} has no profile: it depends on {listed(unfitted)}, which these data do not reach."
+            )
+    unknown = np.union1d(through_priors, fitted.layout.unfitted)
+    usable = [o for o in found if np.isin(o.behind, layout.free).any() and not np.isin(o.behind, unknown).any()]
     subjects += [Subject(output.name, output.unit, output) for output in usable]
     if not subjects:
         raise InputError("There is nothing to profile: no estimated parameter lies behind what was asked for.")

@@ -71,6 +71,7 @@ class Sampling:
 class Check:
     """How well the fit predicts one observed column."""
 
+    # Those that are not censored.
     rows: int
     # The shares of the rows that lie inside their central predictive intervals.
     coverage_50: float | None

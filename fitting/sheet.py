@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..common.errors import InputError, suggest
 from ..common.types import Bools, Floats
 from ..datasets import Table
+from ..models import Model
 from .options import Columns
 
 _CONDITION = re.compile(r"(.+?)(!=|<=|>=|==|=|<|>)(.+)")
@@ -20,12 +21,15 @@ _ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_YES_OR_NO = ("bernoulli", "binomial", "beta_binomial")
 _SEXES = {"m": "male", "male": "male", "♂": "male", "f": "female", "female": "female", "♀": "female"}
 
 
 class Sheet:
-    def __init__(self, table: Table, columns: Columns, aliases: Mapping[str, Sequence[str]]) -> None:
-        self.table, self.name, self._columns, self._aliases = table, table.name, columns, aliases
+    def __init__(self, table: Table, columns: Columns, model: Model) -> None:
+        self.table, self.name, self._columns, self._aliases = table, table.name, columns, model.aliases
+        # Only a count of yes-or-no outcomes can be read from a column of sexes.
+        self._outcomes = {name for name, own in model.observations.items() if own.family.name in _YES_OR_NO}
         self._renamed = {new: header for old, new in columns.rename.items() if (header := table.find(old))}
         # Model's name: the header that it was read from.
         self.used: dict[str, str] = {}
@@ -39,7 +43,7 @@ class Sheet:
         if name in self._renamed:
             return self._renamed[name]
         spellings = [name, *self._aliases.get(name, ())]
-        if sex := sex_counted_by(name):
+        if name in self._outcomes and not self._variable(name) and (sex := sex_counted_by(name)):
             spellings += [sex, f"{sex}s", "sex"]
         for spelling in spellings:
             if (header := self.table.find(spelling)) and header not in self._renamed.values():
@@ -74,7 +78,7 @@ class Sheet:
             values, below = self.table.measurements(self._long[1])
             return np.where(self._rows_of(name), values, np.nan), below
         self.used[name] = header
-        sexes = self._sexes(name, header)
+        sexes = self._sexes(name, header) if name in self._outcomes else None
         return self.table.measurements(header) if sexes is None else (sexes, np.zeros(len(sexes), dtype=bool))
 
     def numbers(self, name: str) -> Floats:
@@ -166,12 +170,12 @@ class Sheet:
             passes = self._ordered(header, sign, wanted, condition)
         else:
             labels = [label or "" for label in self.table.labels(header)]
-            choices = {_canonical(choice) for choice in (wanted, *wanted.split(","))}
-            passes = np.array([_canonical(label) in choices for label in labels])
-            if not passes.any():
-                raise InputError(
-                    f"--where {condition}: {self.name} has no such row. {suggest(wanted, filter(None, labels))}"
-                )
+            canonical = np.array([_canonical(label) for label in labels])
+            choices = [wanted] if _canonical(wanted) in canonical else wanted.split(",")
+            for choice in (choice for choice in choices if _canonical(choice) not in canonical):
+                hint = suggest(choice, filter(None, labels))
+                raise InputError(f"--where {condition}: no row of {self.name} has {header} '{choice.strip()}'. {hint}")
+            passes = np.isin(canonical, list(map(_canonical, choices)))
             passes = ~passes if sign == "!=" else passes
         self.notes.append(f"--where {condition} leaves out {np.sum(self.kept & ~passes)} of {self.kept.sum()} rows.")
         self.kept &= passes

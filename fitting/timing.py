@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Floats
-from ..common.units import SECONDS, require_unit
+from ..common.units import SECONDS, known_unit, require_unit
 from ..models import Model
 from .options import Columns
 from .sheet import Sheet
@@ -52,6 +52,13 @@ def model_clock(model: Model) -> Clock:
 def read_times(model: Model, sheets: Sequence[Sheet], options: Columns) -> dict[Sheet, Timing]:
     columns = [_time_column(sheet, options) for sheet in sheets]
     units = [{"calendar year": "year", "date": "day"}.get(column.kind, column.kind) for column in columns]
+    for column, own in zip(columns, units, strict=True):
+        stated = known_unit(column.sheet.table._grid.units.get(column.header, ""))
+        if stated and stated != (own or model.time_unit or stated) and not options.time_unit and column.kind != "date":
+            raise InputError(
+                f"{column.sheet.name}: the row of units has column '{column.header}' in {stated}s, but it would be "
+                f"read as {own or model.time_unit}s. Give --time {column.header} --time-unit {stated}."
+            )
     unit = model.time_unit or next(filter(None, units), "")
     if any(units) and unit not in SECONDS:
         column = columns[units.index(next(filter(None, units)))]
@@ -77,6 +84,9 @@ def _time_column(sheet: Sheet, options: Columns) -> _Column:
         if len(found) > 1 and found.get("t") == "T":
             del found["t"]
         plain = {name: header for name, header in found.items() if name in ("t", "time")}
+        # Beside dates, "time" is as often the time of day.
+        if "date" in found and "time" in plain:
+            plain = {}
         if len(plain or found) != 1:
             raise InputError(_no_single_time(sheet, list(found.values())))
         ((name, header),) = (plain or found).items()
@@ -91,8 +101,10 @@ def _time_column(sheet: Sheet, options: Columns) -> _Column:
     kind = "calendar year" if name == "year" else _ELAPSED.get(name, "")
     if not kind and name not in ("t", "time"):
         raise InputError(f"{sheet.name}: say what unit column '{header}' is in, as in --time-unit day.")
-    if not kind and sheet.table.find("year") and sheet.table.find("year") != header:
-        sheet.notes.append(f"Column '{header}' was taken for time, and not 'year'. To change that, give --time year.")
+    for rival in filter(None, map(sheet.table.find, _CALENDAR if not kind and options.time is None else ())):
+        sheet.notes.append(
+            f"Column '{header}' was taken for time, and not '{rival}'. To change that, give --time {rival}."
+        )
     return _Column(sheet, header, kind, sheet.table.numbers(header))
 
 

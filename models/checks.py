@@ -78,7 +78,7 @@ def _check_names_are_known(model: Model) -> None:
                 if name not in known:
                     raise InputError(
                         f"{model.origin}, {place}: '{name}' is not a parameter, a state or a defined value. "
-                        f"{suggest(name, sorted(known))}"
+                        f"{suggest(name, sorted(known))} A data column can be named only in [observe]."
                     )
 
 

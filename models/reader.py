@@ -38,6 +38,10 @@ def load(name_or_path: ModelSource) -> Model:
     """The catalogue model of that name, or the model in that file."""
     if isinstance(name_or_path, Model):
         return name_or_path
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(
+            f"Expected a model, its name or its file, but got {type(name_or_path).__name__}. For a fit, use predict."
+        )
     given = os.fspath(name_or_path)
     if given in catalogue():
         return _from_catalogue(given)

@@ -4,7 +4,7 @@ import inspect
 import pprint
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,11 +57,14 @@ def wrap(
     with suppress(OSError, TypeError):
         text = f"{inspect.getsource(function)}\n{text}"
     model = build(Entry(content, label), label, "\n# ".join([PYTHON_MARK, *text.splitlines()]) + "\n")
-    # One call now, so that a wrong signature shows here and not in the middle of a run.
-    if states:
-        known: dict[str, Any] = {**model.values, "t": 0.0}
-        known |= zip(states, Formulas(model.expand(s.initial.node for s in model.states.values()))(known), strict=True)
-        Formulas([node])(known)
+    # One call now. A wrong signature shows here, and its result tells a changed function whose source looks the same.
+    known: dict[str, Any] = {**dict.fromkeys(inputs, 1.0), **model.values, "t": 0.0}
+    known |= zip(
+        model.states, Formulas(model.expand(s.initial.node for s in model.states.values()))(known), strict=True
+    )
+    with suppress(*[InputError] * bool(inputs)):
+        given = ", ".join(f"{value:.9g}" for value in Formulas([node])(known)[0])
+        return replace(model, text=f"{model.text}# At the starting values it gives {given}.\n")
     return model
 
 

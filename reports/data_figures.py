@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import stats
 
 from ..common.types import Floats
 from ..fitting.checks import MOST_PANELS
@@ -16,7 +17,12 @@ _MARKERS = "os^Dv<>P"
 
 def data_figure(result: FitResult, name: str) -> Figure:
     points, curves = (frame[frame["observation"] == name] for frame in (result.fitted.points, result.fitted.curves))
-    groups = list(dict.fromkeys(points["group"]))[:MOST_PANELS]
+    points = points.sort_values(["table", "row"], kind="stable")
+    if is_yes_or_no(result, name):
+        points, curves = _as_shares(points), curves.assign(new_lower=np.nan)
+    groups = list(dict.fromkeys(result.fitted.points.loc[result.fitted.points["observation"] == name, "group"]))[
+        :MOST_PANELS
+    ]
     columns = 2 if len(groups) <= 4 else 3
     figure, axes = panels(
         len(groups), columns, 3.5 if len(groups) <= 2 else 2.6, sharey=bool(points["trials"].notna().any())
@@ -35,6 +41,19 @@ def data_figure(result: FitResult, name: str) -> Figure:
     return figure
 
 
+def is_yes_or_no(result: FitResult, name: str) -> bool:
+    return result._problem.model.observations[name].family.name == "bernoulli"
+
+
+def _as_shares(points: pd.DataFrame) -> pd.DataFrame:
+    """Single outcomes say nothing to the eye, so pool those of one x, or of one tenth of its values."""
+    pools = points["x"] if points["x"].nunique() <= 20 else pd.qcut(points["x"], 10, labels=False, duplicates="drop")
+    grouped = points.groupby([points["group"], pools.rename("pool")], sort=False)
+    pooled = grouped[["x", "observed", "expected"]].mean().assign(trials=grouped.size(), censored=False).reset_index()
+    lower, upper = stats.binom.interval(0.95, pooled["trials"], pooled["expected"])
+    return pooled.assign(lower=lower / pooled["trials"], upper=upper / pooled["trials"])
+
+
 def _thinned(points: pd.DataFrame) -> pd.DataFrame:
     return points.iloc[:: -(-len(points) // _MOST_POINTS)]
 
@@ -47,7 +66,8 @@ def _data_panel(axes: Axes, points: pd.DataFrame, curve: pd.DataFrame) -> None:
         )
     if curve["lower"].notna().any():
         axes.fill_between(curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.3, lw=0, label="model, 95%")
-    x, shares = _spread_out(points["x"].to_numpy()), points["trials"].notna().any()
+    x, shares = points["x"].to_numpy(), points["trials"].notna().any()
+    x = _spread_out(x) if shares else x
     if len(curve):
         axes.plot(curve["x"], curve["median"], color=BLUE, lw=1.8, label="model")
     else:

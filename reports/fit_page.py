@@ -10,7 +10,7 @@ from ..common.words import UNKNOWN, counted, figure, listed
 from ..fitting.checks import MOST_PANELS
 from ..fitting.result import FitResult, describe
 from . import posterior_figures as posterior
-from .data_figures import data_figure, residual_figure
+from .data_figures import data_figure, is_yes_or_no, residual_figure
 from .equations import equations_section
 from .page import Block, Chart, Items, Page, Section, Table, repeating
 
@@ -47,7 +47,7 @@ def _data(result: FitResult) -> Section:
             caption += " The darker band is where the model's curve lies; the lighter colour, where new data would."
         else:
             caption += " The light colour is where new data would lie if the estimates were exact."
-        if points["trials"].notna().any():
+        if points["trials"].notna().any() or is_yes_or_no(result, name):
             caption += (
                 " Each point is one sample, with its count above it and an area that grows with its size. Samples "
                 "of one time stand side by side."

@@ -103,7 +103,13 @@ def write_page(page: Page, folder: Path, redraw: bool = True) -> Path:
         path = folder / "figures" / f"{name}.png"
         if redraw or not path.exists():
             path.parent.mkdir(exist_ok=True)
-            write_atomically(path, chart.png())
+            try:
+                png = chart.png()
+            except (ValueError, ArithmeticError) as error:
+                # Values too extreme to draw must not cost the results of a long run.
+                warnings.warn(f"The figure {name} could not be drawn: {error}", RuntimeWarning, stacklevel=1)
+                continue
+            write_atomically(path, png)
         png = path.read_bytes()
         width = int.from_bytes(png[16:20]) * 100 // _DOTS_PER_INCH
         images[id(chart)] = {"data": base64.b64encode(png).decode(), "width": width}
@@ -115,7 +121,7 @@ def write_page(page: Page, folder: Path, redraw: bool = True) -> Path:
         lstrip_blocks=True,
     )
     html = environment.get_template("report.html").render(
-        page=page, kind=lambda block: type(block).__name__, image=lambda chart: images[id(chart)], cell=cell_text
+        page=page, kind=lambda block: type(block).__name__, image=lambda chart: images.get(id(chart)), cell=cell_text
     )
     write_atomically(folder / "report.html", html.encode(errors="replace"))
     return folder / "report.html"

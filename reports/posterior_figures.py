@@ -191,7 +191,7 @@ def waterfall_figure(result: FitResult) -> Figure:
     axes.set(
         xlabel="start, from best to worst",
         ylabel="log density below the best",
-        ylim=(-0.15, max(1.5, np.nanmax(shortfalls) * 2)),
+        ylim=(-0.15, max(1.5, shortfalls.max(initial=0, where=np.isfinite(shortfalls)) * 2)),
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_above(figure)

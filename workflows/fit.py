@@ -98,7 +98,7 @@ def prepare(
         rest.pop("time", None),
         rest.pop("time_unit", None),
         several(rest.pop("where", ())),
-        several(rest.pop("long", ())),
+        tuple(header for given in several(rest.pop("long", ())) for header in given.split(",")),
     )
     execution = Execution.of(rest, [*asdict(options), *FitKeywords.__annotations__])
     sources: list[Any] = list(data) if isinstance(data, list | tuple) else [data]

@@ -1,5 +1,6 @@
 """A fit in its run folder, and back."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from .. import datasets, models
@@ -79,3 +80,11 @@ def load_fit(run: Destination, model: Model | None = None) -> FitResult:
 
 def as_fit(run: FitResult | Destination) -> FitResult:
     return run if isinstance(run, FitResult) else load_fit(run)
+
+
+def own_folder(result: FitResult) -> Path | None:
+    """The result's folder, unless that has since been removed or given to another fit."""
+    with suppress(InputError):
+        if result.folder and to_json(read_record(Summary, result.folder / "summary.json")) == to_json(result.summary):
+            return result.folder
+    return None

@@ -7,7 +7,7 @@ import os
 import platform
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -39,7 +39,7 @@ class Manifest:
     request: Mapping[str, Any]
     command: str
     versions: Mapping[str, str]
-    # What lampfit wrote at the top of the folder, which is all that --overwrite removes.
+    # The files that lampfit wrote and the runs that it added, which are all that --overwrite removes.
     files: tuple[str, ...] = ()
 
 
@@ -83,15 +83,12 @@ class Run:
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
         yield staging
-        names = sorted(entry.name for entry in staging.iterdir())
+        names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
         write_atomically(staging / MANIFEST, to_json(replace(self.manifest, files=tuple(names))))
-        if (self.path / MANIFEST).exists():
-            for name in read_manifest(self.path).files:
-                _remove(self.path / safe_name(name))
-            (self.path / MANIFEST).unlink()
+        _remove_run(self.path)
         for name in [*names, MANIFEST]:
-            _remove(self.path / name)
-            (staging / name).rename(self.path / name)
+            (self.path / name).parent.mkdir(exist_ok=True)
+            (staging / name).replace(self.path / name)
         shutil.rmtree(self.checkpoints)
 
 
@@ -157,9 +154,9 @@ def read_manifest(path: Path) -> Manifest:
     return manifest
 
 
-def add_to_manifest(path: Path, name: str) -> None:
+def add_to_manifest(path: Path, names: Iterable[str]) -> None:
     manifest = read_manifest(path)
-    write_atomically(path / MANIFEST, to_json(replace(manifest, files=tuple(dict.fromkeys([*manifest.files, name])))))
+    write_atomically(path / MANIFEST, to_json(replace(manifest, files=tuple(dict.fromkeys([*manifest.files, *names])))))
 
 
 def safe_name(text: str) -> str:
@@ -217,8 +214,19 @@ def _unwritable(error: OSError, path: object, kind: type[InputError | RunError])
     return kind(f"{path} cannot be written ({error.strerror or error}). Give --out a folder that you can write to.")
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+def _remove_run(folder: Path) -> None:
+    """Remove what the folder's manifest lists, with the runs inside it, and nothing else."""
+    if not (folder / MANIFEST).exists():
+        return
+    for name in read_manifest(folder).files:
+        path = folder / name
+        if folder.resolve() not in path.resolve().parents:
+            continue
+        if path.is_dir():
+            _remove_run(path)
+        else:
+            path.unlink(missing_ok=True)
+        for emptied in {path, path.parent} - {folder}:
+            with suppress(OSError):
+                emptied.rmdir()
+    (folder / MANIFEST).unlink()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from ..common.files import write_atomically
 from ..engine.workers import Workers
 from ..fitting.calibration import CalibrationResult
 from ..fitting.comparison import ComparisonResult
@@ -16,6 +17,7 @@ from ..fitting.result import FitResult
 from ..reports import follow_up_pages as pages
 from ..reports.fit_page import fit_page
 from ..reports.page import Block, Chart, Code, Page, Section, repeating, write_page
+from .fit_files import own_folder
 from .folder import MANIFEST, NewFolder, add_to_manifest, locked, read_manifest
 from .running import Execution
 from .saving import load_saved, run_saved
@@ -57,10 +59,17 @@ class Kind(Generic[Result]):
     ) -> Result:
         result = run_saved(execution, self.result, None, request, command, compute, also_save)
         folder = result.folder
-        if fit and fit.folder and folder and folder.resolve().parent == fit.folder.resolve():
-            with locked(fit.folder, seconds_to_wait=120):
-                add_to_manifest(fit.folder, folder.name)
-                write_page(full_fit_page(fit, read_manifest(fit.folder).command), fit.folder, redraw=False)
+        if fit and (home := own_folder(fit)) and folder and folder.resolve().parent == home.resolve():
+            with locked(home, seconds_to_wait=120):
+                # The fit's page shows these figures under the work's name, and they need not be drawn twice.
+                copies: dict[str, Path] = {
+                    f"figures/{folder.name}_{path.name}": path for path in (folder / "figures").glob("*.png")
+                }
+                add_to_manifest(home, [folder.name, *copies])
+                (home / "figures").mkdir(exist_ok=True)
+                for name, path in copies.items():
+                    write_atomically(home / name, path.read_bytes())
+                write_page(full_fit_page(fit, read_manifest(home).command), home, redraw=False)
         return result
 
 
@@ -87,7 +96,7 @@ KINDS: dict[str, Kind[Any]] = {
 
 def inside(fit: FitResult, kind: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Unless `out` says otherwise, the work goes into the fit's folder if it has one."""
-    return {"out": NewFolder(kind, fit.folder) if fit.folder else None, **keywords}
+    return {"out": NewFolder(kind, home) if (home := own_folder(fit)) else None, **keywords}
 
 
 def full_fit_page(fit: FitResult, command: str) -> Page:

@@ -78,7 +78,8 @@ def predict(
     """
     fit = as_fit(run)
     columns = {
-        name: tuple(np.atleast_1d(np.asarray(given, dtype=np.float64)).tolist()) for name, given in (at or {}).items()
+        name: tuple(np.atleast_1d(np.asarray(given, dtype=np.float64)).tolist())
+        for name, given in ({} if at is None else at).items()
     }
     grid = None if times is None else tuple(checked_times(times).tolist())
     options = prediction.PredictionOptions(

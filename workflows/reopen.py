@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,10 @@ def _page(run: Any) -> tuple[Page, Path | None]:
     result = load_run(run) if isinstance(run, str | os.PathLike) else run
     if (module := presenter(getattr(result, "kind", None))) is None:
         raise InputError(f"Expected a run folder or the result of a lampfit verb, but got {type(run).__name__}.")
+    if result.kind == "fit":
+        from .fit_files import own_folder
+
+        result = replace(result, folder=own_folder(result))
     return module.page(result, read_manifest(result.folder).command if result.folder else ""), result.folder
 
 

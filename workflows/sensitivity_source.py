@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from .. import models
 from ..common.errors import InputError
 from ..common.words import listed
+from ..engine.outputs import choose_outputs
 from ..models import Model
 from ..models.reader import ModelSource, catalogue
 from ..sensitivity.options import Posterior
@@ -34,7 +36,10 @@ def open_source(source: Source, free: Sequence[str] = ()) -> tuple[Model, Poster
         raise InputError(
             f"Expected a model or a fit, but got {type(source).__name__}. Give a name, a file or a fit's folder."
         )
-    return source._problem.model, _posterior(source, free)
+    from ..fitting.group_outputs import last_time
+
+    model = source._problem.model
+    return replace(model, until=model.until or last_time(source._problem)), _posterior(source, free)
 
 
 def _posterior(fit: FitResult, free: Sequence[str]) -> Posterior:
@@ -51,9 +56,20 @@ def _posterior(fit: FitResult, free: Sequence[str]) -> Posterior:
         draws = {name: every[:, :, index].ravel() for name, index in chosen.items() if slots[name].held is None}
     copies = [slot.name for slot in slots.values() if slot.level is not None]
     note = f"Of the parameters that go by group, these copies are used: {listed(copies)}."
+    model, warnings = (
+        fit._problem.model,
+        ["The fit has not converged, so what is taken from it may be wrong."] * (not fit.converged),
+    )
+    behind = model.parameters_behind(formula.node for formula in choose_outputs(model).values())
+    if unfitted := [
+        name for name, index in chosen.items() if index in layout.unfitted and name in behind and name not in free
+    ]:
+        warnings.append(
+            f"The fit's data do not reach {listed(unfitted)}, so it stays at the file's value. To vary it, give --free."
+        )
     return Posterior(
         {name: slot.value if slot.held else estimates[slot.name].estimate for name, slot in slots.items()},
         draws,
         (note,) if copies else (),
-        () if fit.converged else ("The fit has not converged, so what is taken from it may be wrong.",),
+        tuple(warnings),
     )

@@ -123,3 +123,21 @@ def test_calibration_fails_only_when_the_likelihood_is_wrong(model_of, true_scal
     assert result.passed is passes
     assert result.table["finding"][0] == ("uniform ranks" if passes else "the posterior is too narrow")
     assert set(lampfit.figures(result)) == {"ranks", "rank_differences"}
+
+
+def test_a_parameter_that_the_data_never_reach_does_not_pass_for_known(model_of):
+    parameters = MEAN + '\nprice = { value = 1, prior = "lognormal(log(50), 0.5)" }'
+    model = model_of(parameters, 'y = "normal(mu, 0.001)"', '[outputs]\nworth = "price * mu"')
+    fitted = lampfit.fit(model, pd.DataFrame({"y": [1.0]}), starts=1, workers=1)
+    result = lampfit.predict(fitted, thresholds="worth>50")
+    assert result.probabilities["probability"][0] == pytest.approx(0.5, abs=0.04)
+    profiled = lampfit.profile(fitted, workers=1)
+    assert list(profiled.intervals["quantity"]) == ["mu"]
+    for own in (result, profiled, lampfit.sobol(fitted, samples=64, workers=1)):
+        assert any("price" in warning for warning in own.warnings)
+
+
+def test_calendar_years_are_not_taken_for_elapsed_ones():
+    fitted = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1)
+    with pytest.raises(lampfit.InputError, match="calendar year 1930, give 30"):
+        lampfit.predict(fitted, times=[1925, 1930])

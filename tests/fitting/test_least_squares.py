@@ -218,3 +218,16 @@ def test_a_model_with_everything_held_is_just_evaluated(model_of, line_data):
 def test_impossible_data_name_the_observation(model_of):
     with pytest.raises(lampfit.InputError, match=r"observe\.y gives poisson with mean = -"):
         lsq(model_of("a = { value = 1, min = 0 }", 'y = "poisson(-a)"'), {"y": [1, 2]})
+
+
+def test_separated_outcomes_get_no_falsely_tight_error_and_can_be_profiled(model_of):
+    model = model_of(
+        "LD50 = { value = 3, min = 0 }\nb = { value = 2, min = 0 }",
+        'dead = "bernoulli(logistic(b * log(dose / LD50)))"',
+    )
+    dose = np.repeat([1, 2, 4, 8, 16], 10)
+    result = lsq(model, {"dose": dose, "dead": (dose > 4) | (dose == 4) & (np.arange(50) % 2 == 0)})
+    assert result.parameters["stderr"].isna()["LD50"] and not result.parameters["identifiable"]["b"]
+    interval = lampfit.profile(result, workers=1).intervals.iloc[0]
+    assert 2 < interval["lower"] < 3.6 and 4.4 < interval["upper"] < 8
+    assert "5/10" in [text.get_text() for text in lampfit.figures(result)["fit_dead"].axes[0].texts]

@@ -216,3 +216,8 @@ def test_johnson_logistic_gives_the_published_table():
     assert result.converged
     assert dict(result.parameters["median"][list(published)]) == pytest.approx(published, abs=0.06)
     assert list(lampfit.predict(result).outputs["median"]) == pytest.approx([78, 56], abs=1.5)
+
+
+def test_data_far_outside_the_prior_are_pointed_out(model_of):
+    result = sample(model_of('K = { value = 300, prior = "lognormal(30, 1)" }', 'y = "normal(K, 1)"'), {"y": [300.0]})
+    assert any("far outside the prior" in warning for warning in result.warnings)

@@ -106,6 +106,7 @@ def test_row_order_changes_nothing_at_all():
         ("share_by_habitat", COUNTS + "lake,5,\n", "no n: 1 row(s) (table0.csv, line 4)"),
         ("share_by_habitat", "sex,habitat\n1,a\n0,a\n", "1 was taken to mean male"),
         ("share_by_habitat", "males,n\n1,3\n", "no column 'habitat'"),
+        (GROWTH.replace("(x, 1)", "(x, s)").replace("[states]", "s = 1\n[states]"), "t,y,s\n1,1,2", "has a column 's'"),
         (GROWTH, "t,y\n1990,1\n1991,2", "looks like calendar years"),
         (GROWTH.replace('"r" }', '"r", noise = 1 }'), "t,y\n1,1", "fitting ignores"),
     ],
@@ -136,6 +137,9 @@ SHARE = '[parameters]\na = { value = 1 }\n[observe]\ny = "beta(a, 2)"'
         (SHARE, "y\n45\n60", {}, ["line 2", "percents"]),
         (GROWTH, "t,y\n1,1\n-2,1", {}, ["line 3", "before the model starts"]),
         ("start = 2000" + GROWTH, "year,y\n1999,1", {}, ["line 2", "'year'", "before the model starts"]),
+        (GROWTH, "time,y\n(hours),(g)\n1,1\n2,2", {}, ["--time-unit hour"]),
+        (GROWTH, "date,time,y\n2000-01-05,930,1", {}, ["'time' or 'date'"]),
+        ("share_by_habitat", COUNTS, {"where": "habitat!=lake,strem"}, ["Did you mean 'stream'"]),
         (GROWTH, "month,y\n1,1", {}, ["no time column", "--time"]),
         (GROWTH, "year,date,y\n2000,2000-01-05,1", {}, ["'year' or 'date'", "--time"]),
         (GROWTH, "date,y\n03/04/2010,1", {}, ["--date-order"]),
@@ -166,3 +170,14 @@ def test_a_hundred_thousand_rows(model_of):
         model, pd.DataFrame({"t": t, "y": random.normal(np.exp(-0.5 * t), 0.1)}), method="lsq", starts=1, workers=1
     )
     assert estimates(result) == pytest.approx({"k": 0.5, "s": 0.1}, rel=0.01)
+
+
+def test_a_column_of_sexes_is_only_ever_read_as_outcomes(fit):
+    model = (
+        '[parameters]\nM = { value = 9 }\nF = { value = 9 }\n[observe]\nmales = "poisson(M)"\nfemales = "poisson(F)"'
+    )
+    assert estimates(fit(model, "sex,count\nmales,120\nfemales,80", long="sex,count")) == pytest.approx(
+        {"M": 120, "F": 80}
+    )
+    with pytest.raises(lampfit.InputError, match="none of the columns"):
+        fit(model, "sex,count\nM,120\nF,80")

@@ -47,10 +47,17 @@ def test_a_run_is_never_overwritten_unasked(run):
 
 
 def test_overwrite_replaces_the_run_and_keeps_the_users_files(run):
-    (run / "notes.txt").write_text("mine")
+    old = lampfit.load_run(run)
+    lampfit.profile(old, workers=1)
+    mine = [run / name for name in ("notes.txt", "data/raw.csv", "figures/edited.png")]
+    for path in mine:
+        path.write_text("mine")
     quick(run, seed=1, overwrite=True)
     assert lampfit.load_run(run).summary.seed == 1
-    assert (run / "notes.txt").read_text() == "mine"
+    assert [path.read_text() for path in mine] == ["mine"] * 3
+    assert not list(run.rglob("profile*"))
+    # The old result no longer owns the folder.
+    assert lampfit.predict(old).folder is None
 
 
 def test_a_folder_that_is_no_run_is_left_alone(tmp_path):
@@ -221,7 +228,7 @@ def test_a_newer_or_damaged_folder_is_refused(run):
 
 
 def test_a_folder_of_format_1_opens_whole(tmp_path):
-    """The fixture is never regenerated: every later version must open it as it is."""
+    """A very short fit of simulated counts, less its pictures. It is never regenerated: it must open as it is."""
     folder = Path(shutil.copytree(FORMAT_1, tmp_path / "old"))
     result, saved = lampfit.load_run(folder), json.loads((folder / "summary.json").read_text())
     assert result.parameters["median"]["k[north]"] == saved["parameters"]["k[north]"]["median"]
