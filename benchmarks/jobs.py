@@ -186,7 +186,7 @@ def scaling() -> None:
             | {k: simulated[v].values[0] * random.lognormal(0, 0.25, rows) for k, v in (("hare", "H"), ("lynx", "L"))}
         )
         seconds.append(
-            timed(lambda table=table: lampfit.fit("lotka_volterra", table, method="lsq", starts=1, workers=1))[0]
+            timed(lambda table=table: lampfit.fit("lotka_volterra", table, method="lsq", starts=1, workers=1), 3)[0]
         )
     print(
         f"Least squares on 10,000 and 100,000 simulated rows: {seconds[0]:.2f} and {seconds[1]:.2f} s: "

@@ -6,34 +6,38 @@ A job is a pure function that gives named arrays. Where it ran, or whether it wa
 from __future__ import annotations
 
 import importlib
-import os
-import signal
-import threading
+import multiprocessing
 import time
 import zipfile
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from functools import partial
+from contextlib import ExitStack, closing, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ..common.errors import RunError
 from ..common.files import replacing
+from .processes import Processes
 from .settings import worker_count
 
 Arrays = dict[str, NDArray[Any]]
 Job = Callable[[], Arrays]
 
-# Processes take a second or two to start, so they are started only once this much work has been done without them.
-_SECONDS_BEFORE_PROCESSES = 0.25
+# Processes are started only once this much work has been done without them.
+_SECONDS_BEFORE_PROCESSES = 0.15
 _JOBS_AHEAD_PER_WORKER = 4
+
+
+class _Bar(tqdm):  # type: ignore[type-arg]
+    # No thread of its own, which would rule out forking.
+    monitor_interval = 0
 
 
 class Workers:
@@ -46,8 +50,7 @@ class Workers:
         self._scheduler = scheduler
         self._cleanup = ExitStack()
         self._cluster: Any = None
-        self._processes: Any = None
-        self._warming: list[Any] = []
+        self._processes: Processes | None = None
         self._seconds_alone = 0.0
 
     def __enter__(self) -> Self:
@@ -64,9 +67,9 @@ class Workers:
         """Each job's result, in order. `key` is unique within a run; `threads` suits jobs that are compiled code."""
         shown = self.progress and bool(label)
         with ExitStack() as stack:
-            bar = stack.enter_context(tqdm(total=len(jobs), desc=label, leave=False, disable=None if shown else True))
+            bar = stack.enter_context(_Bar(total=len(jobs), desc=label, leave=False, disable=None if shown else True))
             # One thread for linear algebra: its sums must not depend on the machine, and the cores are taken.
-            stack.enter_context(threadpool_limits(1))
+            stack.enter_context(_thread_pools().limit(limits=1))
             pool = ThreadPoolExecutor(self.count) if threads and self.count > 1 and not self._cluster else None
             if pool:
                 stack.callback(pool.shutdown, cancel_futures=True)
@@ -88,23 +91,20 @@ class Workers:
             return self._cluster.submit(_on_one_thread, job)
         if pool:
             return pool.submit(job)
-        if self._warming and all(future.done() and not future.exception() for future in self._warming):
+        if self._processes and self._processes.is_ready():
             return self._processes.submit(_on_one_thread, job)
         began = time.perf_counter()
         result = job()
         self._seconds_alone += time.perf_counter() - began
-        if self._seconds_alone > _SECONDS_BEFORE_PROCESSES:
-            self.warm_up((job.func if isinstance(job, partial) else job).__module__)
+        if (
+            self._seconds_alone > _SECONDS_BEFORE_PROCESSES
+            and self.count > 1
+            and self._processes is None
+            and not multiprocessing.current_process().daemon
+        ):
+            module = (job.func if isinstance(job, partial) else job).__module__
+            self._processes = self._cleanup.enter_context(closing(Processes(self.count, module)))
         return result
-
-    def warm_up(self, module: str) -> None:
-        """Start the processes in the background, and have them import the module whose jobs are coming."""
-        if self.count > 1 and not self._cluster and self._processes is None:
-            import loky
-
-            self._processes = loky.ProcessPoolExecutor(self.count, initializer=_prepare, initargs=(module, os.getpid()))
-            self._cleanup.callback(self._processes.shutdown, kill_workers=True)
-            self._warming = [self._processes.submit(os.getpid)]
 
     def _collect(self, key: str, index: int, outcome: Any, bar: Any) -> Arrays:
         try:
@@ -127,19 +127,13 @@ class Workers:
         return None
 
 
+@cache
+def _thread_pools() -> Any:
+    """Found once, since the search is slow. SciPy has a linear algebra library of its own, so load that first."""
+    importlib.import_module("scipy.linalg")
+    return ThreadpoolController()
+
+
 def _on_one_thread(job: Job) -> Arrays:
-    with threadpool_limits(1):
+    with _thread_pools().limit(limits=1):
         return job()
-
-
-def _prepare(module: str, parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-    importlib.import_module(module)

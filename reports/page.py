@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -14,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..common.files import write_atomically
+from ..common.forks import call_all
 from ..common.notebook import cell_text
 from ..common.words import Verdict
 from .style import STYLE, keep_text_plain
@@ -92,27 +94,25 @@ def repeating(command: str, remark: str = "") -> Section:
     return Section("Repeat this run", [Code(command), *filter(None, [remark])] if command else [])
 
 
-def write_page(page: Page, folder: Path, redraw: bool = True) -> Path:
+def write_page(page: Page, folder: Path, redraw: bool = True, workers: int = 1) -> Path:
     """Write report.html, and each figure singly. Without `redraw`, figures that are already there are kept."""
-    images, taken = {}, set()
+    charts: dict[Path, Chart] = {}
     for chart in page.charts:
         name = re.sub(r"[^A-Za-z0-9_-]+", "_", chart.name)[:80]
-        while name.casefold() in taken:
+        while name.casefold() in (path.stem.casefold() for path in charts):
             name += "_"
-        taken.add(name.casefold())
-        path = folder / "figures" / f"{name}.png"
-        if redraw or not path.exists():
+        charts[folder / "figures" / f"{name}.png"] = chart
+    wanted = [path for path in charts if redraw or not path.exists()]
+    for path, png in zip(
+        wanted, call_all([partial(_png_or_reason, charts[path]) for path in wanted], workers), strict=True
+    ):
+        if isinstance(png, str):
+            warnings.warn(f"The figure {path.stem} could not be drawn: {png}", RuntimeWarning, stacklevel=1)
+            del charts[path]
+        else:
             path.parent.mkdir(exist_ok=True)
-            try:
-                png = chart.png()
-            except (ValueError, ArithmeticError) as error:
-                # Values too extreme to draw must not cost the results of a long run.
-                warnings.warn(f"The figure {name} could not be drawn: {error}", RuntimeWarning, stacklevel=1)
-                continue
             write_atomically(path, png)
-        png = path.read_bytes()
-        width = int.from_bytes(png[16:20]) * 100 // _DOTS_PER_INCH
-        images[id(chart)] = {"data": base64.b64encode(png).decode(), "width": width}
+    images = {id(chart): _embedded(path.read_bytes()) for path, chart in charts.items()}
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -125,3 +125,15 @@ def write_page(page: Page, folder: Path, redraw: bool = True) -> Path:
     )
     write_atomically(folder / "report.html", html.encode(errors="replace"))
     return folder / "report.html"
+
+
+def _png_or_reason(chart: Chart) -> bytes | str:
+    """Values too extreme to draw must not cost the results of a long run."""
+    try:
+        return chart.png()
+    except (ValueError, ArithmeticError) as error:
+        return str(error)
+
+
+def _embedded(png: bytes) -> dict[str, object]:
+    return {"data": base64.b64encode(png).decode(), "width": int.from_bytes(png[16:20]) * 100 // _DOTS_PER_INCH}

@@ -67,8 +67,6 @@ def fit(
     command = command_line("fit", **flags, method=method if method != "mcmc" else None)
 
     def compute(workers: Workers) -> FitResult:
-        if method == "mcmc":
-            workers.warm_up("lampfit.fitting.estimation")
         from ..fitting.fit import run_fit
 
         return run_fit(problem, target, workers)
@@ -78,7 +76,7 @@ def fit(
         from ..reports.page import write_page
 
         save_fit(result, folder)
-        write_page(fit_page(result, command), folder)
+        write_page(fit_page(result, command), folder, workers=execution.cores)
 
     result, folder = execution.run(
         "fit", request_of(problem), command, compute, save, lambda path: load_fit(path, problem.model)

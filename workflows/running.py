@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 from ..common.errors import InputError, suggest
 from ..datasets.text_marks import protect
+from ..engine.settings import worker_count
 from ..engine.workers import Workers
 from .folder import Destination, NewFolder, claim
 
@@ -52,6 +53,10 @@ class Execution:
                 f"unexpected keyword argument '{name}'. {suggest(name, [*verb_keywords, *RunKeywords.__annotations__])}"
             )
         return cls(**keywords)
+
+    @property
+    def cores(self) -> int:
+        return worker_count(self.workers)
 
     def say(self, lines: Iterable[str]) -> None:
         for line in lines if self.progress else ():

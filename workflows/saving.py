@@ -53,7 +53,7 @@ def run_saved(
             if len(table):
                 write_csv(table, folder / f"{name}.csv")
         also_save(folder)
-        write_page(presenter(kind).page(result, command), folder)
+        write_page(presenter(kind).page(result, command), folder, workers=execution.cores)
 
     stated = {"model": digest(model.text), "name": model.name, "values": model.changed_values} if model else {}
     result, folder = execution.run(
