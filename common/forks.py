@@ -16,7 +16,9 @@ _inherited: list[Callable[[], Any]] = []
 
 def can_fork() -> bool:
     """A fork is safe only on Linux, and with no other thread, which might hold a lock."""
-    return sys.platform == "linux" and threading.active_count() == 1
+    # These libraries run threads that Python cannot see, and a wrapped function may call them.
+    hidden_threads = "jax" in sys.modules or "torch" in sys.modules
+    return sys.platform == "linux" and len(sys._current_frames()) == 1 and not hidden_threads
 
 
 def follow_parent(parent: int) -> None:

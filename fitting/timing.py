@@ -147,14 +147,14 @@ def _origin(model: Model, calendars: list[_Column]) -> float:
 
 def _decimal_year(moment: Any) -> Any:
     year = moment.astype("datetime64[Y]")
-    length = (year + 1).astype("datetime64[us]") - year.astype("datetime64[us]")
+    length = (year + np.timedelta64(1, "Y")).astype("datetime64[us]") - year.astype("datetime64[us]")
     return 1970 + year.astype(np.int64) + (moment - year) / length
 
 
 def _moment(decimal_year: float) -> np.datetime64:
     """To the nearest second, which undoes the rounding of a decimal year."""
     year = np.datetime64(int(decimal_year // 1) - 1970, "Y")
-    seconds = ((year + 1).astype("datetime64[s]") - year.astype("datetime64[s]")).astype(np.int64)
+    seconds = ((year + np.timedelta64(1, "Y")).astype("datetime64[s]") - year.astype("datetime64[s]")).astype(np.int64)
     return np.datetime64(year.astype("datetime64[s]") + np.timedelta64(round(seconds * (decimal_year % 1)), "s"), "s")
 
 
