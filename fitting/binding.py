@@ -1,22 +1,23 @@
 """Match the model's observations to the columns of the tables, and check each value before anything is solved."""
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError, suggest
-from ..common.types import Bools, Floats, Ints
+from ..common.types import Bools
 from ..datasets import Table
 from ..models import Model
-from ..models.evaluate import evaluate
 from ..models.graph import Node, names_in
 from ..models.model import Density
 from .options import Columns
 from .series import Rows, Series
 from .sheet import Sheet
 from .timing import Timing, model_clock, read_times
+from .values import Part, check_values
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,6 @@ class Bound:
     offered: frozenset[str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One table's rows of one observation."""
-
-    row: Ints
-    observed: Floats
-    censored: Bools
-    numbers: dict[str, Floats]
-    labels: dict[str, Any]
 
 
 def parameters_in_play(model: Model, roots: Sequence[Node], with_priors: bool) -> set[str]:
@@ -98,7 +88,7 @@ def bind(model: Model, tables: Sequence[Table], options: Columns) -> Bound:
         levels,
         frozenset(offered | {one.name for one in series}),
         (*(note for sheet in sheets for note in sheet.reading_notes()), *notes),
-        tuple(dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings)),
+        tuple(dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings)) + _look_alikes(levels),
     )
 
 
@@ -121,7 +111,7 @@ def _needs_time(model: Model, name: str) -> bool:
     return bool({"t", *model.signals} & set(names_in(*model.expand(model.observations[name].arguments))))
 
 
-def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping: set[str]) -> _Part:
+def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping: set[str]) -> Part:
     density = model.observations[name]
     observed, censored = sheet.measurements(name)
     given = sheet.kept & ~np.isnan(observed)
@@ -156,7 +146,7 @@ def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping
             )
             given &= ~gap
     row = np.flatnonzero(given)
-    part = _Part(
+    part = Part(
         row,
         observed[row],
         censored[row],
@@ -169,7 +159,7 @@ def _read(model: Model, name: str, sheet: Sheet, timing: Timing | None, grouping
             f"With no column '{trials}', each row is one animal: {row.size} were tallied into {part.row.size} counts."
         )
     if row.size:
-        _check_values(model, name, sheet, part)
+        check_values(model, name, sheet, part)
     return part
 
 
@@ -188,14 +178,14 @@ def _some_rows(sheet: Sheet, rows: Bools) -> str:
     return f"{rows.sum()} row(s) ({listed}{', ...' if rows.sum() > 5 else ''})"
 
 
-def _tally(part: _Part, trials: str) -> _Part:
+def _tally(part: Part, trials: str) -> Part:
     """Add up the animals that the model cannot tell apart."""
     keys = [*part.numbers.values(), *(np.unique(v.astype(str), return_inverse=True)[1] for v in part.labels.values())]
     table = np.column_stack([np.zeros(part.row.size), *keys])
     _, first, member, size = np.unique(table, axis=0, return_index=True, return_inverse=True, return_counts=True)
     numbers = {name: values[first] for name, values in part.numbers.items()} | {trials: size.astype(np.float64)}
     labels = {name: values[first] for name, values in part.labels.items()}
-    return _Part(
+    return Part(
         part.row[first],
         np.bincount(member.ravel(), part.observed).astype(np.float64),
         part.censored[first],
@@ -204,69 +194,7 @@ def _tally(part: _Part, trials: str) -> _Part:
     )
 
 
-def _check_values(model: Model, name: str, sheet: Sheet, part: _Part) -> None:
-    density = model.observations[name]
-    family, observed = density.family, part.observed
-
-    def refuse(bad: Any, column: str, values: Any, problem: str) -> None:
-        bad = np.broadcast_to(bad, observed.shape)
-        if bad.any():
-            first, others = int(bad.argmax()), f" The same goes for {bad.sum() - 1} more row(s)." * bool(bad.sum() > 1)
-            value = np.broadcast_to(values, observed.shape)[first]
-            raise InputError(
-                f"{sheet.cell(int(part.row[first]), sheet.used[column])}: {problem.replace('#', f'{value:g}')}{others}"
-            )
-
-    if "t" in part.numbers and set(model.signals) & set(names_in(*model.expand(density.arguments))):
-        cure = "Correct it, move the model's start, or leave the row out with --where."
-        refuse(
-            part.numbers["t"] < 0, "t", part.numbers["t"], f"this is t = #, before the model starts at t = 0. {cure}"
-        )
-    rule = f"{name} is {family.name}, so it must be {family.domain.words}"
-    refuse(
-        ~family.domain.holds(observed) & ~part.censored,
-        name,
-        observed,
-        f"# cannot be: {rule}. {_cure(density, observed)}",
-    )
-    refuse(
-        part.censored & (observed <= family.domain.lower),
-        name,
-        observed,
-        f"nothing can lie below #: {rule}. Correct the limit.",
-    )
-    for index, (node, (argument, domain)) in enumerate(
-        zip(model.expand(density.arguments), family.arguments.items(), strict=True)
-    ):
-        names = names_in(node)
-        if names and set(names) <= part.numbers.keys() and names[0] in sheet.used:
-            values = evaluate(node, part.numbers)
-            problem = f"this makes {family.name}'s {argument} #, but it must be {domain.words}. Correct it."
-            refuse(~domain.holds(values), names[0], values, problem + _PERCENT_CURE * (domain.upper == 1))
-        elif names:
-            continue
-        if index == family.trials:
-            problem = (
-                f"# is more than the total, {names[0] if names else node}. Correct one of them; they may be swapped."
-            )
-            refuse(observed > evaluate(node, part.numbers), name, observed, problem)
-
-
-_PERCENT_CURE = " If these are percents, write them with a % sign or divide them by 100."
-
-
-def _cure(density: Density, observed: Floats) -> str:
-    domain = density.family.domain
-    if domain.upper == 1 and not domain.whole and observed.max() > 1:
-        return _PERCENT_CURE.strip()
-    if domain.whole and observed.min() >= 0:
-        return "Give counts, not shares, percents or means; or observe it with a continuous distribution."
-    if observed.min() == 0:
-        return "If it was too small to detect, write the limit, as in <0.1; or choose a distribution that allows 0."
-    return "Correct it, or leave the cell empty if it stands for a missing value."
-
-
-def _levels(parts: list[_Part]) -> dict[str, tuple[str, ...]]:
+def _levels(parts: list[Part]) -> dict[str, tuple[str, ...]]:
     """Levels in alphabetical order, numbers by value. Across tables, case does not matter."""
     found: dict[str, dict[str, str]] = {}
     for part in parts:
@@ -279,7 +207,22 @@ def _levels(parts: list[_Part]) -> dict[str, tuple[str, ...]]:
     }
 
 
-def _join(name: str, density: Density, parts: dict[int, _Part], levels: Mapping[str, tuple[str, ...]]) -> Series:
+def _look_alikes(levels: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
+    """Warnings for labels that differ only in spaces, dots or the like, which is more often a slip than a group."""
+    warnings = []
+    for column, labels in levels.items():
+        first: dict[str, str] = {}
+        for label in labels:
+            bare = re.sub(r"[\s_]|(?<!\d)[.,;-](?!\d)|[.,;]$", "", unicodedata.normalize("NFKC", label).casefold())
+            if first.setdefault(bare, label) != label:
+                warnings.append(
+                    f"'{first[bare]}' and '{label}' in column '{column}' count as two groups. If they are one, spell "
+                    "them alike."
+                )
+    return tuple(warnings)
+
+
+def _join(name: str, density: Density, parts: dict[int, Part], levels: Mapping[str, tuple[str, ...]]) -> Series:
     first = next(iter(parts.values()))
     numbers = {column: np.concatenate([part.numbers[column] for part in parts.values()]) for column in first.numbers}
     indices = {}

@@ -228,7 +228,13 @@ def _verdict(
     def chance(share: float) -> str:
         if np.isnan(share):
             return "unknown"
-        return f"under 3 in {count:,}" if share == 0 else f"over {1 - 3 / count:.4f}" if share == 1 else f"{share:.3f}"
+        return (
+            f"under 3 in {count:,}"
+            if share == 0
+            else f"over {1 - 3 / count:.4f}"
+            if share == 1
+            else f"{share:.{3 if 0.001 < share < 0.999 else 5}f}"
+        )
 
     points = [
         f"The probability that {row['event']} is {chance(row['probability'])} ({row['scenario']})."

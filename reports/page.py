@@ -33,15 +33,22 @@ class Chart:
 
     def figure(self) -> Figure:
         with matplotlib.rc_context(STYLE):
-            return keep_text_plain(self.draw())
+            figure = keep_text_plain(self.draw())
+        # A notebook shows a bare Figure as a picture only once pyplot has been used.
+        figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
+        return figure
 
     def png(self) -> bytes:
-        buffer = io.BytesIO()
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-            # A script that the font lacks shows as boxes; the page's own text still has it.
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure().savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-        return buffer.getvalue()
+        return _png(self.figure())
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # A script that the font lacks shows as boxes; the page's own text still has it.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return buffer.getvalue()
 
 
 @dataclass(frozen=True)

@@ -107,6 +107,7 @@ def test_row_order_changes_nothing_at_all():
         ("share_by_habitat", "sex,habitat\n1,a\n0,a\n", "1 was taken to mean male"),
         ("share_by_habitat", "males,n\n1,3\n", "no column 'habitat'"),
         (GROWTH.replace("(x, 1)", "(x, s)").replace("[states]", "s = 1\n[states]"), "t,y,s\n1,1,2", "has a column 's'"),
+        ("share_by_habitat", COUNTS + "lake.,1,2", "count as two groups"),
         (GROWTH, "t,y\n1990,1\n1991,2", "looks like calendar years"),
         (GROWTH.replace('"r" }', '"r", noise = 1 }'), "t,y\n1,1", "fitting ignores"),
     ],

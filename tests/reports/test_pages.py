@@ -40,6 +40,7 @@ def test_shares_are_drawn_as_shares_with_their_counts_on_labelled_axes():
         "time (years)",
         "males (share of the sample)",
     )
+    assert lentic.figure._repr_png_().startswith(b"\x89PNG")
     assert "33/53" in [text.get_text() for text in stream.texts]
     assert np.isclose(stream.collections[-1].get_offsets()[:, 1], 33 / 53).any()
 
