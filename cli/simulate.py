@@ -62,7 +62,7 @@ def simulate(
     import numpy as np
 
     from ..dynamics.scenarios import Noise, courses
-    from ..engine.settings import Settings, worker_count
+    from ..engine.settings import Settings, check_until, worker_count
     from ..engine.simulation import checked_times
     from ..models import load
 
@@ -70,8 +70,7 @@ def simulate(
     end = loaded.until if until is None else until
     if (times is None) == (end is None) and (times is None or until is not None):
         raise InputError("Give either --times T1,T2,... or --until T.")
-    if until is not None and not 0 < until < np.inf:
-        raise InputError(f"--until is {until:g}. Give a time after 0.")
+    check_until(until)
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {plot}: end the name in {', '.join(_PICTURES[:-1])} or {_PICTURES[-1]}.")
     # Rounded, so that the times are the ones that are printed.

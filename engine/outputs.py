@@ -12,7 +12,7 @@ from ..models.evaluate import Formulas, Values
 from ..models.functions import REDUCTIONS
 from ..models.graph import ZERO, Node, call, names_in, substitute, symbol, walk
 from ..models.model import Formula, Model
-from .settings import Settings
+from .settings import Settings, check_until
 from .solution import Solution
 from .solver import solve
 from .system import END, System, Watch, between
@@ -59,8 +59,7 @@ class Outputs:
             raise InputError(
                 f"{model.origin} does not say how long to run. Give --until T, or add until = T to the file."
             )
-        if self.until is not None and not 0 < self.until < np.inf:
-            raise InputError(f"--until is {self.until:g}. Give a time after 0.")
+        check_until(self.until)
         self._windows = {
             name: [n for n in walk([root]) if n.op in REDUCTIONS] for name, root in zip(formulas, roots, strict=True)
         }

@@ -28,6 +28,11 @@ class Settings:
         return (1e-290, self.rtol * self.negligible) if self.atol is None else (max(self.atol, 1e-100), 0.0)
 
 
+def check_until(until: float | None) -> None:
+    if until is not None and not 0 < until < math.inf:
+        raise InputError(f"--until is {until:g}. Give a time after 0.")
+
+
 def worker_count(workers: int | None) -> int:
     """The number asked for, or else every core that this process may use."""
     if workers is None:

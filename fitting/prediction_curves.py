@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..common.errors import InputError, suggest
 from ..common.types import Floats
-from ..engine.settings import Settings
+from ..engine.settings import Settings, check_until
 from ..engine.simulation import checked_times
 from ..models.distributions import Distribution
 from ..models.graph import Node, names_in, symbol
@@ -56,8 +56,7 @@ def make_grid(
     timed = "t" in seen or bool(problem.model.states)
     if times is not None:
         given["t"] = checked_times(times)
-    if until is not None and not 0 < until < np.inf:
-        raise InputError(f"--until is {until:g}. Give a time after 0.")
+    check_until(until)
     warnings = _calendar_warnings(problem, [*(times or ()), *([until] if until else [])])
     varying = [name for name, values in given.items() if len(values) > 1]
     if timed and "t" not in given:

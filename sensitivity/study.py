@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.errors import InputError, suggest
-from ..common.randomness import generator
+from ..common.randomness import check_seed
 from ..common.types import Floats, Ints
 from ..common.words import listed
 from ..engine.noise import has_noise
@@ -110,7 +110,7 @@ def make_subject(model: Model, options: Options, posterior: Posterior | None) ->
 
 
 def make_study(model: Model, options: Options, posterior: Posterior | None = None, over_time: bool = False) -> Study:
-    generator(options.seed, "check")
+    check_seed(options.seed)
     for name in options.states:
         if name not in model.states:
             raise InputError(f"--state: {model.origin} has no state '{name}'. {suggest(name, model.states)}")

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from .. import datasets, models
-from ..common.randomness import generator
+from ..common.randomness import check_seed
 from ..engine.workers import Workers
 from ..fitting.options import Columns, FitOptions
 from ..fitting.problem import Problem, make_problem
 from ..models.reader import ModelSource
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line
+from .running import Execution, RunKeywords, as_typed, command_line, several
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,7 @@ def prepare(
     model: ModelSource, data: DataSource | Sequence[DataSource], options: FitOptions, keywords: Mapping[str, Any]
 ) -> tuple[Problem, dict[str, Any], Execution]:
     """Read and check everything. Gives the problem, the flags that state it, and how to run it."""
-    generator(options.seed, "check")
+    check_seed(options.seed)
     rest = dict(keywords)
     reading = {name: rest.pop(name, None) for name in ("decimal", "date_order", "encoding", "sheet")}
     columns = Columns(
@@ -127,7 +127,3 @@ def prepare(
 
 def request_of(problem: Problem) -> dict[str, Any]:
     return {"model": digest(problem.model.text), "data": problem.data_digest(), **asdict(problem.options)}
-
-
-def several(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given or ())

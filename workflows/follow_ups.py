@@ -22,11 +22,11 @@ from ..fitting.result import FitResult
 from ..fitting.target import make_target
 from ..models import load
 from ..models.reader import ModelSource
-from .fit import DataSource, FitKeywords, prepare, request_of, several
+from .fit import DataSource, FitKeywords, prepare, request_of
 from .fit_files import as_fit, save_inputs
 from .folder import Destination, digest
 from .follow_up_files import CALIBRATION, COMPARISON, PREDICTION, PROFILE, inside
-from .running import Execution, RunKeywords, as_typed, command_line
+from .running import Execution, RunKeywords, as_typed, command_line, several
 
 Run = FitResult | Destination
 

@@ -28,9 +28,8 @@ from ..sensitivity import factors
 from ..sensitivity.options import Options, Posterior, checked_count
 from ..sensitivity.selection import select
 from ..sensitivity.study import make_subject
-from .fit import several
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line
+from .running import Execution, RunKeywords, as_typed, command_line, several
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 

@@ -8,12 +8,12 @@ from typing import Unpack
 import numpy as np
 
 from ..common.errors import InputError, suggest
-from ..common.randomness import generator
+from ..common.randomness import check_seed
 from ..common.records import from_plain, to_json
 from ..engine.workers import Arrays, Workers
 from ..studies.findings import Findings
 from ..studies.reproduction import STUDIES, Reproduction, check
-from .running import Execution, RunKeywords, command_line
+from .running import Execution, RunKeywords, command_line, several
 from .saving import run_saved
 
 
@@ -23,11 +23,11 @@ def reproduce(study: str | Sequence[str] = (), *, seed: int = 0, **keywords: Unp
     `study` names one or several, as in the result's table; the default is all. With `out`, claims.csv and a report with
     the studies' main figures are written.
     """
-    asked = [study] if isinstance(study, str) else list(study)
+    asked = several(study)
     for name in asked:
         if name not in STUDIES:
             raise InputError(f"There is no study '{name}'. {suggest(name, STUDIES)}")
-    generator(seed, "check")
+    check_seed(seed)
     chosen, execution = [name for name in STUDIES if name in asked or not asked], Execution.of(keywords, ["seed"])
     command = command_line("reproduce", study=asked, seed=seed)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
@@ -97,6 +97,10 @@ def command_line(verb: str, *arguments: str, **flags: Any) -> str:
             if entry is not None and entry is not False:
                 words += [flag] if entry is True else [flag, str(entry)]
     return shlex.join(words)
+
+
+def several(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())
 
 
 def as_typed(source: object, copy: str) -> str:

@@ -12,9 +12,8 @@ from ..engine.workers import Workers
 from ..models import Model
 from ..sensitivity.options import Options, Posterior
 from ..sensitivity.study import make_study
-from .fit import several
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line
+from .running import Execution, RunKeywords, as_typed, command_line, several
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
