@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..common.errors import InputError
 from .cells import Cell, Grid, to_cell
-from .layout import name_columns
+from .table_region import name_columns
 
 if TYPE_CHECKING:
     import pandas as pd

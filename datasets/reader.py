@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..common.errors import InputError, suggest
 from ..common.text import FALLBACK_ENCODING, decode, read_bytes
-from . import bundled, dates, delimited, frames, layout, numerals, workbook
+from . import bundled, dates, delimited, frames, numerals, table_region, workbook
 from .bundled import Dataset
 from .cells import Grid
 from .columns import readers_for
@@ -83,7 +83,7 @@ def _read_path(path: Path, encoding: str | None, sheet: str | None) -> tuple[Gri
 def _read_file(path: Path, encoding: str | None, sheet: str | None) -> tuple[Grid, Dataset | None]:
     content = read_bytes(path, max_bytes=_MAX_BYTES)
     if content.startswith(workbook.ZIP_SIGNATURE):
-        return layout.to_grid(workbook.read_sheet(path.name, content, sheet)), None
+        return table_region.to_grid(workbook.read_sheet(path.name, content, sheet)), None
     if content.startswith(workbook.OLD_EXCEL_SIGNATURE):
         raise InputError(f"{path.name} is an old or password-protected workbook. Save it as plain .xlsx or CSV.")
     try:
@@ -95,4 +95,4 @@ def _read_file(path: Path, encoding: str | None, sheet: str | None) -> tuple[Gri
         notes = (f"The file is not UTF-8, and was read as {used}. If letters look wrong, give --encoding.",)
     elif used != "UTF-8":
         notes = (f"The file was read as {used}.",)
-    return layout.to_grid(delimited.split(path.name, text, notes)), bundled.holding(text)
+    return table_region.to_grid(delimited.split(path.name, text, notes)), bundled.holding(text)

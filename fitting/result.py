@@ -1,4 +1,4 @@
-"""What a fit gives. `Summary` is also the layout of summary.json."""
+"""What a fit gives. `Summary` is also the form of summary.json."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..common.notebook import Displayed
 from ..common.words import Verdict
-from . import arviz_adapter
-from .problem import Problem
+from .density.problem import Problem
+from .sampling import arviz_adapter
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from ..common.types import Floats
-from ..fitting.checks import MOST_PANELS
+from ..fitting.assessment.checks import MOST_PANELS
 from ..fitting.result import Check, FitResult
 from .style import BLUE, GREY, INK, PALETTE, SKY, few_ticks, legend_above, panels, shortened
 

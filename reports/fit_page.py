@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.words import UNKNOWN, counted, figure, listed
-from ..fitting.checks import MOST_PANELS
+from ..fitting.assessment.checks import MOST_PANELS
 from ..fitting.result import FitResult, describe
 from . import posterior_figures as posterior
 from .data_figures import data_figure, is_yes_or_no, residual_figure
@@ -80,10 +80,10 @@ def _modes(result: FitResult) -> Section:
 
 
 def _parameters(result: FitResult) -> Section:
-    summary, layout = result.summary, result._problem.layout
+    summary, vector = result.summary, result._problem.vector
     if not summary.parameters:
         return Section("Parameters", [])
-    frame, about = result.parameters.reset_index(), [layout.slots[index].parameter for index in layout.free]
+    frame, about = result.parameters.reset_index(), [vector.slots[index].parameter for index in vector.free]
     numbers = {"estimate": "estimate", "stderr": "std. error"}
     caption = (
         f"The estimate is the {summary.estimate_kind}; the log-likelihood there is {summary.log_likelihood:.3f}, "

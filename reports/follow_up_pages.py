@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..fitting.calibration import DRAWS, CalibrationResult
-from ..fitting.comparison import ComparisonResult
-from ..fitting.prediction import PredictionResult
-from ..fitting.profile import ProfileResult
+from ..fitting.analyses.calibration import DRAWS, CalibrationResult
+from ..fitting.analyses.comparison import ComparisonResult
+from ..fitting.analyses.prediction import PredictionResult
+from ..fitting.analyses.profile import ProfileResult
 from .page import Block, Chart, Table
 from .style import (
     BLUE,

@@ -9,9 +9,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from ..common.types import Floats
 from ..common.words import figure as as_text
-from ..fitting.draws import slot_draws
-from ..fitting.multistart import SAME_HEIGHT
 from ..fitting.result import FitResult
+from ..fitting.sampling.draws import slot_draws
+from ..fitting.search.multistart import SAME_OPTIMUM
 from .style import BLUE, DASHES, GREY, INK, PALETTE, VERMILION, WIDTH, few_ticks, legend_above, panels, shortened
 
 MOST_SHOWN, MOST_PAIRED = 32, 7
@@ -62,17 +62,17 @@ class Marginal:
 
 def marginals(result: FitResult) -> list[Marginal]:
     assert result._draws is not None
-    layout = result._problem.layout
-    posterior, prior = (slot_draws(layout, result._draws[group]) for group in ("posterior", "prior"))
+    vector = result._problem.vector
+    posterior, prior = (slot_draws(vector, result._draws[group]) for group in ("posterior", "prior"))
     return [
         Marginal(
             name,
-            layout.slots[slot].parameter.unit,
+            vector.slots[slot].parameter.unit,
             result.summary.parameters[name].estimate,
             prior[0, :, slot],
             posterior[:, :, slot],
         )
-        for name, slot in zip(layout.names, layout.free, strict=True)
+        for name, slot in zip(vector.names, vector.free, strict=True)
     ]
 
 
@@ -179,7 +179,7 @@ def trace_figure(shown: list[Marginal], result: FitResult) -> Figure:
 def waterfall_figure(result: FitResult) -> Figure:
     figure, (axes,) = panels(1, height=2.5)
     shortfalls = np.array(result.summary.starts.shortfalls)
-    rank, reached = np.arange(1, len(shortfalls) + 1), shortfalls < SAME_HEIGHT
+    rank, reached = np.arange(1, len(shortfalls) + 1), shortfalls < SAME_OPTIMUM
     for chosen, colour, marker, label in (
         (reached, BLUE, "o", "reached the best"),
         (~reached, VERMILION, "s", "ended lower"),

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 from .. import datasets, models
 from ..common.randomness import check_seed
 from ..engine.workers import Workers
+from ..fitting.density.problem import Problem, make_problem
 from ..fitting.options import Columns, FitOptions
-from ..fitting.problem import Problem, make_problem
 from ..models.reader import ModelSource
 from .folder import MODEL_FILE, digest
 from .running import Execution, RunKeywords, as_typed, command_line, several
@@ -60,7 +60,7 @@ def fit(
     options = FitOptions(method, seed, dict(values or {}), several(free), scenario, starts, max_steps)
     problem, flags, execution = prepare(model, data, options, keywords)
     execution.say(problem.notes)
-    from ..fitting.target import make_target
+    from ..fitting.density.target import make_target
     from .fit_files import load_fit, save_fit
 
     target = make_target(problem)

@@ -6,8 +6,8 @@ from pathlib import Path
 from .. import datasets, models
 from ..common.errors import InputError
 from ..common.records import from_plain, read_record, to_json
+from ..fitting.density.problem import Problem, make_problem
 from ..fitting.options import FitOptions
-from ..fitting.problem import Problem, make_problem
 from ..fitting.result import FitResult, Fitted, Summary
 from ..models import Model
 from ..models.wrapped import PYTHON_MARK
@@ -61,7 +61,7 @@ def load_fit(run: Destination, model: Model | None = None) -> FitResult:
     summary = read_record(Summary, folder / "summary.json")
     tables = [datasets.read(folder / data_file(index, source.name)) for index, source in enumerate(summary.data)]
     problem = make_problem(saved_model(folder, summary.model, model), tables, from_plain(FitOptions, manifest.request))
-    if problem.layout.names != list(summary.parameters) or problem.likelihood.row_count != summary.observations:
+    if problem.vector.names != list(summary.parameters) or problem.likelihood.row_count != summary.observations:
         raise InputError(
             f"The model or the data in {folder} were changed after the fit. Restore them, or repeat the run."
         )

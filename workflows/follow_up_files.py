@@ -9,10 +9,10 @@ from typing import Any, Generic, TypeVar
 
 from ..common.files import write_atomically
 from ..engine.workers import Workers
-from ..fitting.calibration import CalibrationResult
-from ..fitting.comparison import ComparisonResult
-from ..fitting.prediction import PredictionResult
-from ..fitting.profile import ProfileResult
+from ..fitting.analyses.calibration import CalibrationResult
+from ..fitting.analyses.comparison import ComparisonResult
+from ..fitting.analyses.prediction import PredictionResult
+from ..fitting.analyses.profile import ProfileResult
 from ..fitting.result import FitResult
 from ..reports import follow_up_pages as pages
 from ..reports.fit_page import fit_page

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ..common.errors import InputError
 from ..common.records import to_json
 from ..engine.simulation import checked_times
-from ..fitting import calibration, comparison, prediction
-from ..fitting import profile as profiles
-from ..fitting.maximum import without_priors
+from ..fitting.analyses import calibration, comparison, prediction
+from ..fitting.analyses import profile as profiles
+from ..fitting.analyses.maximum import without_priors
+from ..fitting.density.problem import make_problem
+from ..fitting.density.target import make_target
 from ..fitting.options import FitOptions
-from ..fitting.problem import make_problem
 from ..fitting.result import FitResult
-from ..fitting.target import make_target
 from ..models import load
 from ..models.reader import ModelSource
 from .fit import DataSource, FitKeywords, prepare, request_of

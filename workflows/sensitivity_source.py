@@ -36,23 +36,23 @@ def open_source(source: Source, free: Sequence[str] = ()) -> tuple[Model, Poster
         raise InputError(
             f"Expected a model or a fit, but got {type(source).__name__}. Give a name, a file or a fit's folder."
         )
-    from ..fitting.group_outputs import last_time
+    from ..fitting.analyses.group_outputs import last_time
 
     model = source._problem.model
     return replace(model, until=model.until or last_time(source._problem)), _posterior(source, free)
 
 
 def _posterior(fit: FitResult, free: Sequence[str]) -> Posterior:
-    from ..fitting.draws import slot_draws
+    from ..fitting.sampling.draws import slot_draws
 
-    layout, estimates = fit._problem.layout, fit.summary.parameters
-    chosen = {name: int(slots[0]) for name, slots in layout.copies.items()}
-    for index in (layout.find(name, "--free")[0] for name in free if "[" in name):
-        chosen[layout.slots[index].parameter.name] = index
-    slots = {name: layout.slots[index] for name, index in chosen.items()}
+    vector, estimates = fit._problem.vector, fit.summary.parameters
+    chosen = {name: int(slots[0]) for name, slots in vector.copies.items()}
+    for index in (vector.find(name, "--free")[0] for name in free if "[" in name):
+        chosen[vector.slots[index].parameter.name] = index
+    slots = {name: vector.slots[index] for name, index in chosen.items()}
     draws = {}
     if fit._draws is not None:
-        every = slot_draws(layout, fit._draws["posterior"])
+        every = slot_draws(vector, fit._draws["posterior"])
         draws = {name: every[:, :, index].ravel() for name, index in chosen.items() if slots[name].held is None}
     copies = [slot.name for slot in slots.values() if slot.level is not None]
     note = f"Of the parameters that go by group, these copies are used: {listed(copies)}."
@@ -62,7 +62,7 @@ def _posterior(fit: FitResult, free: Sequence[str]) -> Posterior:
     )
     behind = model.parameters_behind(formula.node for formula in choose_outputs(model).values())
     if unfitted := [
-        name for name, index in chosen.items() if index in layout.unfitted and name in behind and name not in free
+        name for name, index in chosen.items() if index in vector.unfitted and name in behind and name not in free
     ]:
         warnings.append(
             f"The fit's data do not reach {listed(unfitted)}, so it stays at the file's value. To vary it, give --free."

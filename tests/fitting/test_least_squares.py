@@ -6,11 +6,11 @@ import pytest
 from scipy import optimize, stats
 
 import lampfit
-from lampfit.fitting.objective import Objective
-from lampfit.fitting.optimiser import climb
+from lampfit.fitting.density.problem import make_problem
+from lampfit.fitting.density.target import make_target
 from lampfit.fitting.options import FitOptions
-from lampfit.fitting.problem import make_problem
-from lampfit.fitting.target import make_target
+from lampfit.fitting.search.objective import Objective
+from lampfit.fitting.search.optimiser import local_search
 
 LINE = "a = { value = 0 }\nb = { value = 1 }\nsigma = { value = 1, min = 0 }"
 
@@ -125,7 +125,7 @@ def test_a_spent_budget_keeps_the_best_point_and_says_so(model_of, line_data):
     objective = Objective(make_target(make_problem(model, [lampfit.datasets.read(line_data)], FitOptions("lsq"))))
     seen, point = [], objective.point
     objective.point = lambda z: seen.append(point(z)) or seen[-1]
-    best, rested = climb(objective, np.zeros(2), budget=6)
+    best, rested = local_search(objective, np.zeros(2), budget=6)
     assert not rested
     assert best.log_density == max(own.log_density for own in seen)
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, signal, stats
 
 import lampfit
-from lampfit.fitting import arviz_adapter
-from lampfit.fitting.diagnostics import diagnose, walker_ess
+from lampfit.fitting.sampling import arviz_adapter
+from lampfit.fitting.sampling.diagnostics import diagnose, walker_ess
 
 SHARES = [0.025, 0.5, 0.975]
 

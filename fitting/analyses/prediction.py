@@ -1,0 +1,263 @@
+"""Predictions from a fit: at new times, under scenarios, and the differences between scenarios draw by draw."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError, suggest
+from ...common.notebook import Displayed
+from ...common.randomness import generator
+from ...common.types import Bools, Floats
+from ...common.words import Verdict, figure, listed
+from ...engine.outputs import choose_outputs
+from ...engine.settings import Settings
+from ...models.graph import symbol
+from ..density.problem import Problem, make_problem
+from ..density.target import make_target
+from ..result import FitResult
+from ..sampling.draws import slot_draws
+from .group_outputs import GroupOutput, group_outputs
+from .prediction_curves import Grid, band, make_grid, predict_curves, time_label
+
+AS_FITTED = "as fitted"
+_THRESHOLD = re.compile(r"(.+?)(<|>)=?(.+)")
+
+
+@dataclass(frozen=True)
+class PredictionOptions:
+    times: tuple[float, ...] | None = None
+    until: float | None = None
+    at: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    scenarios: tuple[str, ...] = ()
+    values: Mapping[str, float] = field(default_factory=dict)
+    thresholds: tuple[str, ...] = ()
+    prior: bool = False
+    draws: int = 2000
+    seed: int = 0
+
+
+@dataclass(frozen=True, repr=False)
+class PredictionResult(Displayed):
+    kind: ClassVar[str] = "predict"
+
+    verdict: Verdict
+    warnings: tuple[str, ...]
+    # "posterior", "prior" or "estimate".
+    source: str
+    # The column of `curves` along which they run: t, or the data column that `at` varied.
+    axis: str
+    labels: Mapping[str, str]
+    # scenario, variable, group, the axis, median, lower, upper, new_lower, new_upper. Limits are 95%: the first pair
+    # for the model's own value, and the second for a new observation. A difference is the scenario "B - A".
+    curves: pd.DataFrame
+    # scenario, output, median, lower, upper, and for a difference the probability that it is above 0.
+    outputs: pd.DataFrame
+    # scenario, event, probability, and its Monte Carlo standard error.
+    probabilities: pd.DataFrame
+    folder: Path | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return (self.outputs if len(self.curves) > 60 and len(self.outputs) else self.curves.head(60)).dropna(
+            axis=1, how="all"
+        )
+
+
+@dataclass(frozen=True)
+class _Event:
+    output: GroupOutput
+    sign: str
+    level: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked request."""
+
+    grid: Grid
+    cases: dict[str, dict[int, float]]
+    outputs: list[GroupOutput]
+    events: list[_Event]
+    warnings: list[str]
+
+
+def plan(result: FitResult, options: PredictionOptions) -> Plan:
+    problem = result._problem
+    model, vector = problem.model, problem.vector
+    if not 100 <= options.draws <= 100_000:
+        raise InputError(f"--draws is {options.draws}. Give a number from 100 to 100,000.")
+    if result._draws is None and (options.prior or options.thresholds):
+        raise InputError("--prior and --threshold need draws, and this fit used --method lsq. Fit again without it.")
+    changed = vector.settings(options.values, "--set")
+    cases: dict[str, dict[int, float]] = {AS_FITTED: {}}
+    for name in options.scenarios:
+        model.with_values(scenario=name)
+        cases[name] = vector.settings(model.scenarios[name].values, "--scenario") | changed
+    if changed and not options.scenarios:
+        cases[", ".join(f"{name} = {value:g}" for name, value in options.values.items())] = changed
+    grid = make_grid(problem, options.times, options.until, options.at)
+    until = options.until if options.until is not None else max(options.times or (0,)) or None
+    outputs, warnings = group_outputs(problem, (), until) if choose_outputs(model) else ([], [])
+    if grid.axis == "t" and any(series.clock for series in problem.data.series):
+        grid.notes.append(f"t is {time_label(problem)}.")
+    if outputs and until:
+        grid.notes.append(f"The outputs are taken over the run to t = {until:g}.")
+    return Plan(
+        grid, cases, outputs, [event for text in options.thresholds for event in _events(text, outputs)], warnings
+    )
+
+
+def _events(text: str, outputs: Sequence[GroupOutput]) -> list[_Event]:
+    try:
+        name, sign, level = (part.strip() for part in _THRESHOLD.fullmatch(text).groups())  # type: ignore[union-attr]
+        events = [_Event(output, sign, float(level)) for output in outputs if name in (output.name, output.output)]
+    except (AttributeError, ValueError):
+        raise InputError(
+            f"--threshold {text}: write an output, < or >, and a number, in quotes, as in 'peak_hares>80'."
+        ) from None
+    if not events:
+        raise InputError(f"--threshold {text}: there is no output '{name}'. {suggest(name, [o.name for o in outputs])}")
+    return events
+
+
+def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan, threads: int) -> PredictionResult:
+    problem, settings = result._problem, Settings(rtol=1e-7, max_steps=100_000, threads=threads)
+    draws, source = _draws(result, options)
+    unfitted = _draw_unfitted(problem, draws, generator(options.seed, "unfitted"))
+    sets = {name: draws.copy() for name in planned.cases}
+    for name, changes in planned.cases.items():
+        sets[name][:, list(changes)] = list(changes.values())
+    pairs = {f"{second} - {first}": (first, second) for first, second in combinations(sets, 2)}
+    curves, labels, undefined = predict_curves(
+        problem, planned.grid, sets, pairs, settings, generator(options.seed, "new data")
+    )
+    values = {name: {o.name: o(own, settings) for o in planned.outputs} for name, own in sets.items()}
+    values |= {name: {key: values[b][key] - values[a][key] for key in values[a]} for name, (a, b) in pairs.items()}
+    rows = [
+        (name, key, *band(own[:, None])[:, 0], _probability(own > 0, own) if name in pairs else np.nan)
+        for name, found in values.items()
+        for key, own in found.items()
+    ]
+    outputs = pd.DataFrame(rows, columns=["scenario", "output", "median", "lower", "upper", "probability_above_0"])
+    chances = []
+    for event, name in ((event, name) for event in planned.events for name in sets):
+        own = values[name][event.output.name]
+        chance = _probability(own > event.level if event.sign == ">" else own < event.level, own)
+        chances.append(
+            (
+                name,
+                f"{event.output.name} {event.sign} {event.level:g}",
+                chance,
+                (chance * (1 - chance) / len(own)) ** 0.5,
+            )
+        )
+    probabilities = pd.DataFrame(chances, columns=["scenario", "event", "probability", "error"])
+    undefined = max(
+        [undefined, *(float(np.mean(~np.isfinite(own))) for found in values.values() for own in found.values())]
+    )
+    warnings = [*planned.warnings, *planned.grid.warnings, *unfitted, *_warnings(result, source, undefined)]
+    verdict = _verdict(
+        result, source, len(draws), outputs[outputs["scenario"].isin(list(pairs))], probabilities, planned.grid.notes
+    )
+    return PredictionResult(verdict, tuple(warnings), source, planned.grid.axis, labels, curves, outputs, probabilities)
+
+
+def _draws(result: FitResult, options: PredictionOptions) -> tuple[Floats, str]:
+    vector = result._problem.vector
+    if result._draws is None:
+        return vector.filled(np.array([[own.estimate for own in result.summary.parameters.values()]])), "estimate"
+    source = "prior" if options.prior else "posterior"
+    every = slot_draws(vector, result._draws[source]).reshape(-1, len(vector.slots))
+    return generator(options.seed, "draws").permutation(every)[: options.draws], source
+
+
+def _draw_unfitted(problem: Problem, draws: Floats, random: np.random.Generator) -> list[str]:
+    """A parameter that the data never reached keeps its prior, and must not pass for known. Gives the warnings."""
+    model, vector = problem.model, problem.vector
+    shown = [*(formula.node for formula in model.outputs.values()), *map(symbol, (*model.states, *model.definitions))]
+    names = sorted({vector.slots[index].parameter.name for index in vector.unfitted} & model.parameters_behind(shown))
+    priors = {name: model.parameters[name].prior for name in names if len(draws) > 1}
+    drawn = [name for name, prior in priors.items() if prior and not model.parameters_behind(prior.arguments)]
+    if drawn:
+        freed = make_problem(model, problem.tables, replace(problem.options, free=(*problem.options.free, *drawn)))
+        slots = np.concatenate([vector.copies[name] for name in drawn])
+        draws[:, slots] = make_target(freed).space.draw_prior(len(draws), random)[:, slots]
+    fates = {
+        "drawn from the prior": drawn,
+        "held at the file's value, so whatever depends on it looks surer than it is": [
+            name for name in names if name not in drawn
+        ],
+    }
+    return [f"Nothing in the data depends on {listed(own)}: {fate}." for fate, own in fates.items() if own]
+
+
+def _probability(happens: Bools, values: Floats) -> float:
+    """Known only where a band would be."""
+    return float(happens[np.isfinite(values)].mean()) if np.isfinite(band(values[:, None])[1, 0]) else np.nan
+
+
+def _warnings(result: FitResult, source: str, undefined: float) -> list[str]:
+    warnings = [warning for warning in result.warnings if source != "prior"]
+    if source == "estimate":
+        warnings.append(
+            "The fit used --method lsq, so there are no bands for the parameters' uncertainty. Use lampfit profile, "
+            "or fit again without it."
+        )
+    if undefined:
+        warnings.append(
+            f"Up to {undefined:.1%} of the draws could not be solved, or gave an undefined value. Where over 2% did, "
+            "the prediction is left unknown; elsewhere it rests on the other draws."
+        )
+    return warnings
+
+
+def _verdict(
+    result: FitResult,
+    source: str,
+    count: int,
+    differences: pd.DataFrame,
+    probabilities: pd.DataFrame,
+    notes: Sequence[str],
+) -> Verdict:
+    def chance(share: float) -> str:
+        if np.isnan(share):
+            return "unknown"
+        return (
+            f"under 3 in {count:,}"
+            if share == 0
+            else f"over {1 - 3 / count:.4f}"
+            if share == 1
+            else f"{share:.{3 if 0.001 < share < 0.999 else 5}f}"
+        )
+
+    points = [
+        f"The probability that {row['event']} is {chance(row['probability'])} ({row['scenario']})."
+        for row in probabilities.to_dict("records")
+    ]
+    for row in differences.head(8).to_dict("records"):
+        interval = f" (95%: {figure(row['lower'], 3)} to {figure(row['upper'], 3)})" * (count > 1)
+        points.append(f"{row['output']}, {row['scenario']}: {figure(row['median'], 3)}{interval}.")
+    for name, check in result.summary.checks.items():
+        if source != "prior" and check.coverage_95 is not None:
+            alike = (
+                ""
+                if check.autocorrelation is None
+                else f"; its residuals have autocorrelation {check.autocorrelation:.2f}"
+            )
+            points.append(
+                f"In the fit, the 95% intervals for new data held {check.coverage_95:.0%} of the values of "
+                f"{name}{alike}."
+            )
+    sound = result.converged or source == "prior"
+    headline = (
+        "Predictions at the best estimate." if count == 1 else f"Predictions from {count:,} draws of the {source}."
+    )
+    return Verdict(
+        headline if sound else f"NOT CONVERGED: do not rely on these numbers. {headline}", sound, (*points, *notes)
+    )

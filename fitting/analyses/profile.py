@@ -1,0 +1,228 @@
+"""Profile-likelihood intervals for parameters and for outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ...common.errors import InputError
+from ...common.notebook import Displayed
+from ...common.randomness import generator
+from ...common.words import Verdict, counted, figure, listed
+from ...engine.workers import Arrays, Workers
+from ..density.likelihood import PRECISE
+from ..density.problem import Problem
+from ..result import FitResult
+from ..search.objective import Objective
+from ..search.optimiser import Optimum, refine
+from .group_outputs import GroupOutput, group_outputs
+from .maximum import Maximum, maximise
+from .profile_walk import End, Quantity, walk
+
+_MOST_ANCHORS = 3
+# A gain in log-likelihood that is worth starting the profiles again for.
+_BETTER = 0.02
+
+
+@dataclass(frozen=True, repr=False)
+class ProfileResult(Displayed):
+    kind: ClassVar[str] = "profile"
+
+    verdict: Verdict
+    warnings: tuple[str, ...]
+    level: float
+    log_likelihood: float
+    # quantity, estimate, lower, upper, lower_end, upper_end, unit, threshold. An end is "limit", "bound" (the data
+    # allow the parameter's own bound, which is given), "open" or "unknown"; the last two have no number.
+    intervals: pd.DataFrame
+    # quantity, value, deviance, sound.
+    points: pd.DataFrame
+    folder: Path | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        def words(side: str) -> list[str]:
+            pairs = zip(self.intervals[side], self.intervals[f"{side}_end"], strict=True)
+            return [{"limit": figure(value), "bound": f"{figure(value)} (bound)"}.get(end, end) for value, end in pairs]
+
+        return self.intervals[["quantity", "estimate"]].assign(lower=words("lower"), upper=words("upper"))
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    unit: str
+    quantity: Quantity
+
+
+def choose_subjects(
+    fitted: Problem, problem: Problem, parameters: Sequence[str], outputs: Sequence[str], until: float | None
+) -> tuple[list[Subject], list[str]]:
+    """The named parameters and outputs, or else every estimated parameter and every output that the file declares."""
+    vector, everything = problem.vector, not parameters and not outputs
+    slots = (
+        [slot for name in parameters for slot in vector.find(name, "--parameter")]
+        if parameters
+        else vector.free.tolist() * everything
+    )
+    for slot in (vector.slots[index] for index in slots):
+        if slot.held and slot.name in fitted.vector.names:
+            raise InputError(
+                f"--parameter {slot.name}: it acts only through priors, which profiles leave off. Leave it out."
+            )
+        if slot.held:
+            raise InputError(f"--parameter {slot.name}: it is held {slot.held}, so it has no profile. Leave it out.")
+    subjects = [
+        Subject(vector.slots[s].name, vector.slots[s].parameter.unit, vector.free.tolist().index(s))
+        for s in dict.fromkeys(slots)
+    ]
+    found, warnings = (
+        group_outputs(problem, outputs, until) if outputs or (everything and problem.model.outputs) else ([], [])
+    )
+    through_priors = np.setdiff1d(fitted.vector.free, vector.free)
+    if through_priors.size:
+        warnings.append(
+            "Profiles use the likelihood alone, so each group stands by itself. "
+            f"{listed(vector.slots[index].name for index in through_priors)} act only through priors: they, and "
+            "outputs that use them, have no profile."
+        )
+    for output in found:
+        if unfitted := [vector.slots[index].name for index in np.intersect1d(output.behind, fitted.vector.unfitted)]:
+            warnings.append(
+                f"{output.name} has no profile: it depends on {listed(unfitted)}, which these data do not reach."
+            )
+    unknown = np.union1d(through_priors, fitted.vector.unfitted)
+    usable = [o for o in found if np.isin(o.behind, vector.free).any() and not np.isin(o.behind, unknown).any()]
+    subjects += [Subject(output.name, output.unit, output) for output in usable]
+    if not subjects:
+        raise InputError("There is nothing to profile: no estimated parameter lies behind what was asked for.")
+    return subjects, warnings
+
+
+def run_profiles(
+    result: FitResult, subjects: list[Subject], warnings: list[str], level: float, workers: Workers
+) -> ProfileResult:
+    maximum = maximise(result, workers)
+    target, best = maximum.target, maximum.optima[0]
+    thresholds = _thresholds(maximum, subjects, level)
+    scattered = generator(result.summary.seed, "profile").standard_normal((2, target.space.size))
+    others = np.array([*(optimum.point.z for optimum in maximum.optima[:3]), np.zeros(target.space.size), *scattered])
+    first_maximum = best.point.log_likelihood
+    for anchor in range(_MOST_ANCHORS):
+        jobs = [
+            partial(walk, target, subject.quantity, best.point.z, others, sign, threshold)
+            for subject, threshold in zip(subjects, thresholds, strict=True)
+            for sign in (-1, 1)
+        ]
+        sides = list(workers.map(f"profile-{anchor}", jobs, "Profiles"))
+        highest = max(sides, key=lambda side: side["log_likelihood"].max())
+        if highest["log_likelihood"].max() < best.point.log_likelihood + _BETTER:
+            break
+        if anchor == _MOST_ANCHORS - 1:
+            warnings.append(
+                "The profiles kept finding better fits, so the intervals may be too wide. Refit with more --starts."
+            )
+        else:
+            best = refine(Objective(target), highest["z"][highest["log_likelihood"].argmax()], 2000)
+    if best.point.log_likelihood > (first_maximum if result.summary.sampling else result.log_likelihood) + _BETTER:
+        warnings.append(
+            f"A better optimum turned up, with log-likelihood {best.point.log_likelihood:.3f}. The profiles are "
+            "anchored on it, and its estimates are the ones given here."
+        )
+    return _summarise(maximum, best, subjects, thresholds, sides, warnings, level)
+
+
+def _thresholds(maximum: Maximum, subjects: list[Subject], level: float) -> list[float]:
+    """The deviance at which an interval ends: chi-squared's, or for normal noise of one estimated scale, the value
+    that makes a linear model's intervals exact (Student's t on n - p degrees of freedom)."""
+    likelihood, usual = maximum.target.likelihood, float(stats.chi2.ppf(level, 1))
+    parts = Objective(maximum.target).linearise(maximum.optima[0].point)
+    scales, means = (sum(getattr(part, moves) for part in parts) > 0 for moves in ("moves_others", "moves_location"))
+    normal = all(s.family.name in ("normal", "lognormal") and not s.censored.any() for s in likelihood.series)
+    rows, freedom = likelihood.row_count, likelihood.row_count - int(np.sum(means))
+    if not (
+        normal
+        and np.sum(scales) == 1
+        and not np.any(scales & means)
+        and all(p.moves_others.any() for p in parts)
+        and freedom > 0
+    ):
+        return [usual] * len(subjects)
+    exact = float(rows * np.log1p(stats.f.ppf(level, 1, freedom) / freedom))
+    return [usual if subject.quantity == int(np.argmax(scales)) else exact for subject in subjects]
+
+
+def _value_at(subject: Subject, maximum: Maximum, optimum: Optimum) -> float:
+    if isinstance(subject.quantity, GroupOutput):
+        return float(subject.quantity(optimum.point.values[None], PRECISE)[0])
+    assert isinstance(subject.quantity, int)
+    return float(optimum.point.values[maximum.problem.vector.free[subject.quantity]])
+
+
+def _summarise(
+    maximum: Maximum,
+    best: Optimum,
+    subjects: list[Subject],
+    thresholds: list[float],
+    sides: list[Arrays],
+    warnings: list[str],
+    level: float,
+) -> ProfileResult:
+    rows, points, top = [], [], best.point.log_likelihood
+    for subject, threshold, *pair in zip(subjects, thresholds, sides[::2], sides[1::2], strict=True):
+        # Beside an upper bound the coordinate runs against the value.
+        if isinstance(subject.quantity, int) and (limit := maximum.target.space.transform.limit)(
+            subject.quantity, 1
+        ) < limit(subject.quantity, -1):
+            pair.reverse()
+        row = {"quantity": subject.name, "estimate": _value_at(subject, maximum, best)}
+        for name, side in zip(("lower", "upper"), pair, strict=True):
+            row[name] = float(side["limit"]) if np.isfinite(side["limit"]) else np.nan
+            opened = "bound" if np.isfinite(side["limit"]) else "open"
+            row[f"{name}_end"] = {End.CROSSED: "limit", End.OPEN: opened, End.UNKNOWN: "unknown"}[End(int(side["end"]))]
+            deviance = 2 * (top - side["log_likelihood"])
+            points.append(
+                pd.DataFrame(
+                    {"quantity": subject.name, "value": side["value"], "deviance": deviance, "sound": side["sound"]}
+                )
+            )
+        rows.append(row | {"unit": subject.unit, "threshold": threshold})
+        for rival in maximum.optima[1:]:
+            value = _value_at(subject, maximum, rival)
+            if 2 * (top - rival.point.log_likelihood) < threshold and (value < row["lower"] or value > row["upper"]):  # type: ignore[operator]
+                warnings.append(
+                    f"Another mode fits about as well at {subject.name} = {figure(value)}, outside its interval."
+                )
+    intervals = pd.DataFrame(rows)[
+        ["quantity", "estimate", "lower", "upper", "lower_end", "upper_end", "unit", "threshold"]
+    ]
+    every = (
+        pd.concat(points, ignore_index=True).drop_duplicates(["quantity", "value"]).sort_values("value", kind="stable")
+    )
+    if len(doubtful := every.loc[~every["sound"], "quantity"].unique()):
+        warnings.append(f"Some refits of {listed(doubtful)} did not come to rest. They are marked in the figure.")
+    return ProfileResult(
+        _verdict(intervals, level), tuple(warnings), level, top, intervals, every.reset_index(drop=True)
+    )
+
+
+def _verdict(intervals: pd.DataFrame, level: float) -> Verdict:
+    ends = intervals[["lower_end", "upper_end"]]
+    limits, unknown = (ends == "limit").sum(axis=1), (ends == "unknown").any(axis=1)
+    kinds = {
+        "The data limit {} on both sides.": limits == 2,
+        "The data limit {} on one side only.": (limits == 1) & ~unknown,
+        "The data set no limit on {}.": (limits == 0) & ~unknown,
+        "The profile of {} could not be followed to its end, so a limit is unknown.": unknown,
+    }
+    points = [sentence.format(listed(intervals["quantity"][which])) for sentence, which in kinds.items() if which.any()]
+    headline = (
+        f"The data alone give a closed {level:.0%} interval for {(limits == 2).sum()} of "
+        f"{counted(len(intervals), 'profile')}."
+    )
+    return Verdict(headline, not unknown.any(), (*points, "Profiles use the likelihood and the bounds, and no priors."))

@@ -1,0 +1,113 @@
+"""The rows of one observed column, and their likelihood given the distribution's arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from ...common.types import Bools, Floats, Ints
+from ...models.distributions import Distribution
+from ...models.model import Density
+from .timing import Clock
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Where to evaluate a model: for each row a time, a level of each grouping column, and other columns' values."""
+
+    count: int
+    # "t" is among them when time matters.
+    numbers: Mapping[str, Floats]
+    levels: Mapping[str, Ints]
+
+    def take(self, index: Ints | Bools) -> Rows:
+        numbers = {name: values[index] for name, values in self.numbers.items()}
+        return Rows(len(np.arange(self.count)[index]), numbers, {name: at[index] for name, at in self.levels.items()})
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows are sorted by group, time and value, so that the order of a file cannot change a result."""
+
+    name: str
+    density: Density
+    rows: Rows
+    observed: Floats
+    # Where `observed` is a detection limit, with the true value somewhere below it.
+    censored: Bools
+    # Each row's table and its row there, both counted from 0.
+    table: Ints
+    row: Ints
+    clock: Clock | None
+
+    @property
+    def family(self) -> Distribution:
+        return self.density.family
+
+    @property
+    def file_order(self) -> Ints:
+        return np.lexsort((self.row, self.table))
+
+    def log_density(self, arguments: list[Floats]) -> Floats:
+        exact = self.family.log_density(self.observed, *arguments)
+        if not self.censored.any():
+            return exact
+        exact[..., self.censored] = self._log_below([_take(value, exact.shape, self.censored) for value in arguments])
+        return exact
+
+    def residuals(self, arguments: list[Floats]) -> Floats:
+        """Deviance residuals; zero for censored rows, which have none."""
+        with np.errstate(all="ignore"):
+            return np.where(self.censored, 0.0, self.family.residual(self.observed, *arguments))
+
+    def derivatives(self, arguments: list[Floats]) -> tuple[Floats, Floats, Floats]:
+        """By argument and row: the residual's slope, the score, and (by argument twice) the information."""
+        size = len(arguments)
+        slopes, score = np.zeros((2, size, self.rows.count))
+        information = np.zeros((size, size, self.rows.count))
+        with np.errstate(all="ignore"):
+            for row, value in zip(slopes, self.family.residual_slopes(self.observed, *arguments), strict=True):
+                row[:] = value
+            for row, value in zip(score, self.family.score(self.observed, *arguments), strict=True):
+                row[:] = value
+            for (i, j), value in self.family.information(self.observed, *arguments).items():
+                information[i, j] = information[j, i] = value
+            if self.censored.any():
+                slopes[:, self.censored] = 0
+                self._difference_censored(arguments, score, information)
+        return slopes, score, information
+
+    def _log_below(self, arguments: list[Floats]) -> Any:
+        limit = self.observed[self.censored]
+        fine = self.family.accepts(*arguments)
+        with np.errstate(all="ignore"):
+            # Fewer than 3 is 2 or less.
+            value = self.family.scipy(*arguments).logcdf(np.ceil(limit) - 1 if self.family.domain.whole else limit)
+        return np.where(fine & (value == value), value, -np.inf)
+
+    def _difference_censored(self, arguments: list[Floats], score: Floats, information: Floats) -> None:
+        """The distribution function has no common closed-form derivative; steps are sized by the information."""
+        where, size = self.censored, len(arguments)
+        centre = np.array([_take(value, (self.rows.count,), where) for value in arguments])
+        spread = np.abs(np.einsum("iir->ir", information[:, :, where])) ** -0.5
+        steps = np.eye(size)[:, :, None] * np.where(
+            np.isfinite(spread), 1e-3 * np.minimum(spread, np.abs(centre) + spread / 100), 0
+        )
+        moved = [i for i in range(size) if steps[i, i].all()]
+        score[:, where], information[:, :, where] = 0, 0
+        for i in moved:
+            ahead, behind = (self._log_below(list(centre + sign * steps[i])) for sign in (1, -1))
+            score[i, where] = (ahead - behind) / (2 * steps[i, i])
+        for i, j in combinations_with_replacement(moved, 2):
+            corners = [
+                a * b * self._log_below(list(centre + a * steps[i] + b * steps[j])) for a in (1, -1) for b in (1, -1)
+            ]
+            information[i, j, where] = information[j, i, where] = -sum(corners) / (4 * steps[i, i] * steps[j, j])
+
+
+def _take(value: Floats, shape: tuple[int, ...], where: Bools) -> Floats:
+    return np.broadcast_to(value, shape)[..., where]

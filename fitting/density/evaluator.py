@@ -1,0 +1,175 @@
+"""Evaluate a model's expressions at data rows, for many parameter sets, with one trajectory for each group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...common.types import Floats, Ints
+from ...engine.settings import Settings
+from ...engine.solver import solve
+from ...engine.system import System, direction
+from ...models import Model
+from ...models.derivatives import tangents
+from ...models.evaluate import Formulas
+from ...models.graph import Node, names_in, symbol
+from ..data.series import Rows
+from .vector import ParameterVector
+
+# Groups share one solve, at all their times, unless that gives this many times more values than are needed.
+_MOST_WASTE = 8
+_DIFFERENCE_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Groups that are solved together."""
+
+    times: Floats
+    group_count: int
+    columns: dict[str, Ints]
+    # Which of the wanted points these give, and where each stands in the flattened (group, time) result.
+    points: Ints
+    positions: Ints
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    # By request and expression: an array that broadcasts to (set, row).
+    values: list[list[Floats]]
+    # Why the solver failed, for each set where it did.
+    failures: dict[int, str]
+
+
+class Evaluator:
+    def __init__(self, model: Model, vector: ParameterVector, requests: Sequence[tuple[Rows, Sequence[Node]]]) -> None:
+        self.model, self.vector, self.system = model, vector, System.of(model)
+        self.rows = [rows for rows, _ in requests]
+        self._nodes = [model.expand(nodes) for _, nodes in requests]
+        self._formulas = [Formulas(nodes) for nodes in self._nodes]
+        self._columns = [
+            {name: vector.columns_for(name, rows) for name in names_in(*nodes) if name in model.parameters}
+            for rows, nodes in zip(self.rows, self._nodes, strict=True)
+        ]
+        solved = [i for i, nodes in enumerate(self._nodes) if set(model.signals) & set(names_in(*nodes))]
+        ends = np.cumsum([self.rows[index].count for index in solved], dtype=np.int64)
+        self._spans = {index: slice(end - self.rows[index].count, end) for index, end in zip(solved, ends, strict=True)}
+        self._batches = self._plan([self.rows[index] for index in solved]) if solved else []
+        self.cells = sum(rows.count for rows in self.rows) + len(model.signals) * sum(
+            batch.group_count * len(batch.times) for batch in self._batches
+        )
+
+    def _plan(self, wanted: list[Rows]) -> list[_Batch]:
+        columns = sorted({by for name in self.system.parameters if (by := self.vector.grouped_by(name))})
+        times = np.concatenate([rows.numbers["t"] for rows in wanted])
+        # Rows that lack a grouping column read no state that depends on it, so any level will do.
+        levels = [np.concatenate([r.levels.get(c, np.zeros(r.count, dtype=np.int64)) for r in wanted]) for c in columns]
+        groups, member = np.unique(
+            np.column_stack([*levels, np.zeros(len(times), dtype=np.int64)]), axis=0, return_inverse=True
+        )
+        member = member.ravel()
+        together = len(groups) * len(np.unique(times)) <= _MOST_WASTE * len(times) + 1000
+        batches = []
+        for chosen in [np.arange(len(groups))] if together else np.arange(len(groups))[:, None]:
+            points = np.flatnonzero(np.isin(member, chosen))
+            distinct, moment = np.unique(times[points], return_inverse=True)
+            rows = Rows(len(chosen), {}, {column: groups[chosen, i] for i, column in enumerate(columns)})
+            slots = {
+                name: np.resize(self.vector.columns_for(name, rows), len(chosen)) for name in self.system.parameters
+            }
+            batches.append(
+                _Batch(distinct, len(chosen), slots, points, (member[points] - chosen[0]) * len(distinct) + moment)
+            )
+        return batches
+
+    def __call__(self, values: Floats, settings: Settings) -> Evaluation:
+        """`values` is (set, slot)."""
+        signals, failures = self._solve(self.system, values, None, settings)
+        inputs = self._inputs(values, dict(zip(self.model.signals, signals, strict=False)))
+        return Evaluation([formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)], failures)
+
+    def steps(self, values: Floats, settings: Settings) -> float | None:
+        """The most steps that any group's solve takes at one set, or None if one fails."""
+        solutions = [
+            solve(
+                self.system,
+                {name: values[slots] for name, slots in batch.columns.items()},
+                batch.group_count,
+                settings,
+                batch.times,
+            )
+            for batch in self._batches
+        ]
+        return None if any(s.status.any() for s in solutions) else max((s.steps.max() for s in solutions), default=0)
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether `slopes` comes from sensitivity equations and not from differences."""
+        free = [self.vector.slots[index].parameter.name for index in self.vector.free]
+        return not self.model.is_python and (not self._batches or self.system.is_smooth_in(free))
+
+    def slopes(self, values: Floats, scales: Floats, settings: Settings) -> list[list[Floats]]:
+        """Each expression's derivative, as (estimated slot, row), at one set. `scales` are the slots' typical sizes."""
+        directions = np.zeros((len(scales), len(values)))
+        directions[np.arange(len(scales)), self.vector.free] = scales
+        if self.exact:
+            found = self._tangents(values[None], directions, settings)
+            if all(np.isfinite(slope).all() for slopes in found for slope in slopes):
+                return [[slope / scales[:, None] for slope in slopes] for slopes in found]
+        lower, upper = np.array([(slot.parameter.min, slot.parameter.max) for slot in self.vector.slots]).T
+        step = directions * (_DIFFERENCE_STEP if self._batches else 1e-6)
+        sets = np.clip(np.concatenate([values + step, values - step]), lower, upper)
+        width = (sets[: len(scales)] - sets[len(scales) :]).sum(axis=1, keepdims=True)
+        found = self(sets, replace(settings, rtol=min(settings.rtol / 10, 1e-9))).values
+        return [
+            [np.subtract(*np.split(np.broadcast_to(value, (len(sets), rows.count)), 2)) / width for value in results]
+            for rows, results in zip(self.rows, found, strict=True)
+        ]
+
+    @cached_property
+    def _sensitivities(self) -> tuple[System, list[Formulas]]:
+        seeds = {symbol(name): symbol(direction(name)) for name in (*self.model.parameters, *self.model.states)}
+        return self.system.with_sensitivities(), [Formulas(tangents(nodes, seeds)) for nodes in self._nodes]
+
+    def _tangents(self, values: Floats, directions: Floats, settings: Settings) -> list[list[Floats]]:
+        system, formulas = self._sensitivities
+        signals = self._solve(system, np.repeat(values, len(directions), axis=0), directions, settings)[0]
+        inputs = self._inputs(values, dict(zip((node.name for node in system.recorded), signals, strict=False)))
+        for known, columns in zip(inputs, self._columns, strict=True):
+            known |= {direction(name): directions[:, slots] for name, slots in columns.items()}
+        return [
+            [np.broadcast_to(slope, (len(directions), rows.count)) for slope in formula(known)]
+            for rows, formula, known in zip(self.rows, formulas, inputs, strict=True)
+        ]
+
+    def _inputs(self, values: Floats, signals: dict[str, Floats]) -> list[dict[str, Floats]]:
+        inputs = []
+        for index, (rows, columns) in enumerate(zip(self.rows, self._columns, strict=True)):
+            known = {**rows.numbers, **{name: values[:, slots] for name, slots in columns.items()}}
+            if index in self._spans:
+                known |= {name: signal[:, self._spans[index]] for name, signal in signals.items()}
+            inputs.append(known)
+        return inputs
+
+    def _solve(
+        self, system: System, values: Floats, directions: Floats | None, settings: Settings
+    ) -> tuple[Floats, dict[int, str]]:
+        sets = len(values)
+        failures: dict[int, str] = {}
+        signals = np.empty((len(system.recorded), sets, sum(len(batch.points) for batch in self._batches)))
+        for batch in self._batches:
+            inputs = {name: values[:, slots].ravel() for name, slots in batch.columns.items()}
+            if directions is not None:
+                inputs |= {direction(name): directions[:, slots].ravel() for name, slots in batch.columns.items()}
+            solution = solve(system, inputs, sets * batch.group_count, settings, batch.times)
+            picked = solution.paths.reshape(len(signals), sets, -1)[:, :, batch.positions]
+            if len(self._batches) == 1:
+                signals = picked
+            else:
+                signals[:, :, batch.points] = picked
+            if solution.status.any():
+                failures |= {
+                    i // batch.group_count: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()
+                }
+        return signals, failures

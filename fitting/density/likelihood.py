@@ -1,0 +1,126 @@
+"""Model and data as a log-likelihood, with its derivatives."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...common.types import Floats
+from ...engine.settings import Settings
+from ...models import Model
+from ..data.series import Series
+from .evaluator import Evaluation, Evaluator
+from .vector import ParameterVector
+
+# The optimiser needs a surface smooth to many digits; the sampler, an error far below one unit of log density.
+PRECISE = Settings(rtol=1e-10, max_steps=200_000)
+QUICK = Settings(rtol=1e-6, max_steps=50_000)
+_CELLS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """One series at one parameter set. Derivatives are with respect to the estimated slots."""
+
+    residuals: Floats
+    # (row, slot)
+    jacobian: Floats
+    gradient: Floats
+    # Fisher's information, and the part of it that the residuals' Jacobian misses.
+    information: Floats
+    curvature: Floats
+    # Which slots move the distribution's location, and which its other arguments.
+    moves_location: Floats
+    moves_others: Floats
+
+
+class Likelihood:
+    def __init__(self, model: Model, vector: ParameterVector, series: Sequence[Series]) -> None:
+        self.model, self.vector, self.series = model, vector, tuple(series)
+        self.evaluator = Evaluator(model, vector, [(one.rows, one.density.arguments) for one in series])
+        self.row_count = sum(one.rows.count for one in series)
+        # Where errors are relative, the smallest observation counts as much as the largest.
+        relative = [one.observed for one in series if one.family.name in ("lognormal", "gamma")]
+        self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
+
+    def _deep_enough(self, settings: Settings) -> Settings:
+        return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
+
+    @cached_property
+    def step_budget(self) -> int:
+        """Far more steps than the file's values take. A search must not spend minutes where the model runs wild."""
+        usual = self.evaluator.steps(self.vector.initial, self._deep_enough(PRECISE))
+        return PRECISE.max_steps if usual is None else int(np.clip(25 * usual, 10_000, PRECISE.max_steps))
+
+    def pieces(self, values: Floats, settings: Settings) -> Iterator[tuple[int, Evaluation]]:
+        """The distributions' arguments for as many sets at a time as keeps memory small, with that number."""
+        size = max(1, _CELLS_AT_ONCE // self.evaluator.cells)
+        for first in range(0, len(values), size):
+            yield (
+                len(values[first : first + size]),
+                self.evaluator(values[first : first + size], self._deep_enough(settings)),
+            )
+
+    def pointwise(self, count: int, evaluation: Evaluation) -> list[Floats]:
+        """(set, row) for each series; minus infinity for a set that could not be solved."""
+        found = []
+        for series, arguments in zip(self.series, evaluation.values, strict=True):
+            first = np.broadcast_to(arguments[-1], (count, series.rows.count)) if _is_flat(arguments) else arguments[-1]
+            found.append(series.log_density([*arguments[:-1], first]))
+            if evaluation.failures:
+                found[-1][list(evaluation.failures)] = -np.inf
+        return found
+
+    def total(self, values: Floats, settings: Settings) -> tuple[Floats, int]:
+        """The log-likelihood of each set, and how many could not be solved."""
+        totals, failures = [], 0
+        for count, evaluation in self.pieces(values, settings):
+            totals.append(sum(part.sum(axis=1) for part in self.pointwise(count, evaluation)))
+            failures += len(evaluation.failures)
+        return np.concatenate(totals), failures
+
+    def at(self, values: Floats, settings: Settings = PRECISE) -> tuple[float, list[list[Floats]]]:
+        """The log-likelihood of one set, and each series' arguments by row."""
+        evaluation = self.evaluator(values[None], self._deep_enough(settings))
+        arguments = [
+            [np.broadcast_to(argument, (1, series.rows.count))[0] for argument in found]
+            for series, found in zip(self.series, evaluation.values, strict=True)
+        ]
+        return float(sum(part.sum() for part in self.pointwise(1, evaluation))), arguments
+
+    def linearise(
+        self, values: Floats, arguments: list[list[Floats]], scales: Floats, settings: Settings
+    ) -> list[Linearised]:
+        slopes = self.evaluator.slopes(values, scales, self._deep_enough(settings))
+        with np.errstate(all="ignore"):
+            return [_linearise(*parts) for parts in zip(self.series, arguments, slopes, strict=True)]
+
+
+def _is_flat(arguments: list[Floats]) -> bool:
+    """Whether no argument depends on the parameters."""
+    return all(argument.ndim < 2 for argument in arguments)
+
+
+def _linearise(series: Series, arguments: list[Floats], slopes: list[Floats]) -> Linearised:
+    by_argument, score, information = (np.where(np.isfinite(x), x, 0) for x in series.derivatives(arguments))
+    moving = [index for index, slope in enumerate(slopes) if slope.any()]
+    size, location = len(slopes[0]), series.family.location
+    jacobian, gradient = np.zeros((series.rows.count, size)), np.zeros(size)
+    total, missed = np.zeros((2, size, size))
+    beyond_residual = information
+    if location is not None:
+        # A residual carries the location's information, and about half of what is left for a scale.
+        explained = information[:, location, None] * information[None, location] / information[location, location]
+        beyond_residual = np.where(series.censored, information, (information - np.nan_to_num(explained)) / 2)
+    for i in moving:
+        jacobian += (slopes[i] * by_argument[i]).T
+        gradient += slopes[i] @ score[i]
+        for j in moving:
+            for matrix, weights in ((total, information[i, j]), (missed, beyond_residual[i, j])):
+                if weights.any():
+                    matrix += (slopes[i] * weights) @ slopes[j].T
+    moves = np.array([np.abs(slope).sum(axis=1) for slope in slopes])
+    own = moves[location] if location is not None else np.zeros(size)
+    others = np.delete(moves, [] if location is None else location, axis=0).sum(axis=0)
+    return Linearised(series.residuals(arguments), jacobian, gradient, total, missed, own, others)

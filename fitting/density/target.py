@@ -1,0 +1,56 @@
+"""The density that a fit explores. It holds no tables, so it is light enough to send to a worker."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.types import Floats, Ints
+from ...engine.settings import Settings
+from .likelihood import QUICK, Likelihood
+from .problem import Problem
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Target:
+    likelihood: Likelihood
+    space: Space
+    settings: Settings = QUICK
+
+    @property
+    def hyperparameters(self) -> Ints:
+        """The coordinates that reach the likelihood only through other parameters' priors."""
+        vector, likelihood = self.space.vector, self.likelihood
+        named = likelihood.model.parameters_behind(
+            node for series in likelihood.series for node in series.density.arguments
+        )
+        return np.flatnonzero([vector.slots[index].parameter.name not in named for index in vector.free])
+
+    def log_density(
+        self, z: Floats, with_jacobian: bool = True, least_prior: Floats | float = -np.inf
+    ) -> tuple[Floats, int]:
+        """At (set, coordinate) points, and how many could not be solved. Those count as impossible, never as NaN.
+
+        So does a point whose log prior, with the Jacobian, is not above `least_prior`; it is not even solved.
+        """
+        values, density, log_jacobian = self.space.evaluate(z)
+        possible = density + log_jacobian > least_prior
+        density[~possible] = -np.inf
+        failures = 0
+        if possible.any():
+            log_likelihood, failures = self.likelihood.total(
+                values if possible.all() else values[possible], self.settings
+            )
+            density[possible] += log_likelihood + (log_jacobian[possible] if with_jacobian else 0)
+        return np.where(np.isfinite(density), density, -np.inf), failures
+
+
+def make_target(problem: Problem, with_priors: bool | None = None) -> Target:
+    with_priors = problem.options.method == "mcmc" if with_priors is None else with_priors
+    if with_priors and not problem.vector.free.size:
+        raise InputError(
+            f"{problem.model.origin}: every parameter is held, so there is nothing to sample. Write a parameter as "
+            "{ value = ..., prior = ... } or give --free NAME; or use --method lsq to see the model beside the data."
+        )
+    return Target(problem.likelihood, Space(problem.model, problem.vector, problem.data, with_priors))

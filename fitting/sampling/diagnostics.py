@@ -1,0 +1,78 @@
+"""Has the sampler converged? Walkers of one ensemble are not independent chains, so each ensemble counts as one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...common.types import Floats
+from . import arviz_adapter
+
+MOST_R_HAT, LEAST_ESS = 1.01, 400
+# Pooling many walkers makes R-hat and ESS look good long before any one of them has crossed the posterior.
+LEAST_PER_WALKER = 8
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    # Effective draws in the path of one walker.
+    per_walker: float
+
+    @property
+    def complaint(self) -> str | None:
+        if not self.r_hat <= MOST_R_HAT:
+            return f"R-hat {self.r_hat:.3f}"
+        if not min(self.ess_bulk, self.ess_tail) >= LEAST_ESS:
+            return f"effective sample size {min(self.ess_bulk, self.ess_tail):.0f}"
+        if not self.per_walker >= LEAST_PER_WALKER:
+            return f"{self.per_walker:.1f} effective draws per walker"
+        return None
+
+
+def as_chains(draws: Floats) -> Floats:
+    """(ensemble, step, walker, ...) as ArviZ's (chain, draw, ...): every second step, one walker after another, so
+    that the dependence along each walker's path shows as autocorrelation."""
+    kept = draws[:, 1::2].swapaxes(1, 2)
+    return kept.reshape(len(draws), -1, *draws.shape[3:])
+
+
+def walker_ess(draws: Floats) -> Floats:
+    """Effective draws per walker for each coordinate of (ensemble, step, walker, coordinate), from ranks."""
+    scores = _normal_scores(draws.reshape(-1, draws.shape[-1])).reshape(draws.shape)
+    # The mean of a walker's path varies as one draw does, over the number of effective draws in it.
+    return np.asarray(np.minimum(1 / np.maximum(scores.mean(axis=1).var(axis=(0, 1)), 1e-12), draws.shape[1]))
+
+
+def diagnose(draws: Floats, per_walker: float) -> Diagnostics:
+    """For one parameter's (ensemble, step, walker) draws. Each figure is the worse of two.
+
+    One is what ArviZ finds in the saved file. The other is an R-hat that splits each ensemble in time, and an ESS from
+    the wandering of the ensemble's mean, which allows for any dependence between walkers.
+    """
+    if not np.ptp(draws) > 0:
+        return Diagnostics(np.nan, np.nan, np.nan, 0.0)
+    saved = as_chains(draws)
+    scores = _normal_scores(draws.reshape(-1, 1)).reshape(draws.shape)
+    tails = [(scores < ndtri(0.05)).astype(np.float64), (scores > ndtri(0.95)).astype(np.float64)]
+    return Diagnostics(
+        max(arviz_adapter.r_hat(saved), arviz_adapter.r_hat(draws[:, 1::2].reshape(len(draws), -1))),
+        min(arviz_adapter.ess(saved, "bulk"), _pooled_ess(scores)),
+        min(arviz_adapter.ess(saved, "tail"), *map(_pooled_ess, tails)),
+        per_walker,
+    )
+
+
+def _normal_scores(columns: Floats) -> Floats:
+    ranks = np.empty(columns.shape)
+    np.put_along_axis(
+        ranks, np.argsort(columns, axis=0), ndtri((np.arange(len(columns)) + 0.5) / len(columns))[:, None], 0
+    )
+    return ranks
+
+
+def _pooled_ess(draws: Floats) -> float:
+    means = draws.mean(axis=2)
+    return float(draws.var() / max(means.var(), 1e-300) * arviz_adapter.ess(means, "mean"))

@@ -1,0 +1,139 @@
+"""A mixture of Student t distributions that mimics a posterior, and so makes good proposals for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from ...common.types import Floats
+from .warp import Warp, fit_warp, no_warp
+
+_FREEDOM = 10.0
+# One wide Cauchy component bounds the ratio of posterior to proposal, so that no walker sticks in a heavy tail.
+_SAFETY_WEIGHT, _SAFETY_WIDTH = 0.08, 1.3
+_SIZES = (1, 2, 4, 8, 16)
+_ITERATIONS = 15
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: Floats
+    means: Floats
+    # Lower-triangular roots of the scale matrices.
+    roots: Floats
+    freedoms: Floats
+
+    @cached_property
+    def _whitening(self) -> tuple[Floats, Floats]:
+        size, nu = self.means.shape[1], self.freedoms
+        volumes = np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
+        constants = (
+            np.log(self.weights) + gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi) - volumes
+        )
+        return np.ascontiguousarray(np.linalg.inv(self.roots).transpose(0, 2, 1)), constants[:, None]
+
+    def assess(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log density at each point; and by (component, point), its share of that and the squared distance."""
+        whiten, constants = self._whitening
+        scaled = (points - self.means[:, None]) @ whiten
+        distances, nu = np.einsum("kni,kni->kn", scaled, scaled), self.freedoms[:, None]
+        terms = constants - (nu + points.shape[1]) / 2 * np.log1p(distances / nu)
+        top = terms.max(axis=0)
+        shares = np.exp(terms - top)
+        total = shares.sum(axis=0)
+        return top + np.log(total), shares / total, distances
+
+    def with_safety(self) -> Mixture:
+        centre = self.weights @ self.means
+        apart = self.means - centre
+        spread = np.einsum("k,kij,klj->il", self.weights, self.roots, self.roots) + (self.weights * apart.T) @ apart
+        return Mixture(
+            np.append(self.weights * (1 - _SAFETY_WEIGHT), _SAFETY_WEIGHT),
+            np.vstack([self.means, centre]),
+            np.concatenate([self.roots, [cholesky(spread) * _SAFETY_WIDTH]]),
+            np.append(self.freedoms, 1.0),
+        )
+
+
+def robust_spread(draws: Floats) -> Floats:
+    """Half the width of the central 68%: the standard deviation, for a normal distribution."""
+    return np.asarray(np.maximum(np.subtract(*np.nanquantile(draws, [0.84, 0.16], axis=0)) / 2, 1e-120))
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """With just enough added to the diagonal for a matrix that rounding has left singular."""
+    diagonal = np.diag(np.maximum(np.diag(matrix), 1e-250))
+    for jitter in (1e-14, 1e-10, 1e-6):
+        try:
+            return np.asarray(np.linalg.cholesky(matrix + jitter * diagonal), dtype=np.float64)
+        except np.linalg.LinAlgError:
+            continue
+    return np.asarray(np.sqrt(diagonal))
+
+
+def of_normals(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
+    roots = np.array([cholesky(covariance) for covariance in covariances])
+    return Mixture(weights / weights.sum(), means, roots, np.full(len(means), _FREEDOM))
+
+
+def fit_proposal(chain: Floats, anchors: Floats, random: np.random.Generator) -> tuple[Warp, Mixture]:
+    """Fit (step, walker, coordinate) draws. Held-out walkers choose whether to warp, and the number of components.
+
+    `anchors`, the known modes, each seed a component.
+    """
+    size = chain.shape[2]
+    training, held_out = chain[:, np.arange(chain.shape[1]) % 4 > 0].reshape(-1, size), chain[:, ::4].reshape(-1, size)
+
+    def candidate(warp: Warp, count: int) -> tuple[float, Warp, Mixture]:
+        points = warp.forward(training)[0]
+        mixture = _improve(
+            _seeded(points, count, warp.forward(anchors)[0], random), points, _ITERATIONS if count > 1 else 5
+        )
+        scores, log_jacobian = warp.forward(held_out)
+        return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
+
+    counts = list(dict.fromkeys(max(count, len(anchors)) for count in _SIZES))
+    best = max((candidate(warp, counts[0]) for warp in (no_warp(size), fit_warp(training))), key=lambda found: found[0])
+    for count in counts[1:]:
+        larger = candidate(best[1], count)
+        if larger[0] < best[0] + 0.01:
+            break
+        best = larger
+    _, warp, mixture = best
+    return warp, _improve(mixture, warp.forward(chain.reshape(-1, size))[0], 3).with_safety()
+
+
+def _seeded(points: Floats, count: int, anchors: Floats, random: np.random.Generator) -> Mixture:
+    spread = robust_spread(points)
+    centres = np.vstack([anchors, points[random.choice(len(points), count - len(anchors), replace=False)]])
+    nearest = np.argmin([(((points - centre) / spread) ** 2).sum(axis=1) for centre in centres], axis=0)
+    return _maximise(points, (nearest == np.arange(count)[:, None]).astype(np.float64), np.ones((count, len(points))))
+
+
+def _improve(mixture: Mixture, points: Floats, iterations: int) -> Mixture:
+    """Expectation-maximisation (Peel and McLachlan 2000, Stat. Comput. 10:339)."""
+    for _ in range(iterations):
+        _, shares, distances = mixture.assess(points)
+        mixture = _maximise(points, shares, (_FREEDOM + points.shape[1]) / (_FREEDOM + distances))
+    return mixture
+
+
+def _maximise(points: Floats, shares: Floats, pulls: Floats) -> Mixture:
+    size, counts = points.shape[1], shares.sum(axis=1)
+    kept = counts >= min(4, counts.max())
+    weights, counts = (shares * pulls)[kept], counts[kept]
+    means = weights @ points / weights.sum(axis=1, keepdims=True)
+    scatters = np.array(
+        [(w * (points - mean).T) @ (points - mean) / w.sum() for w, mean in zip(weights, means, strict=True)]
+    )
+    # A component with few points borrows the shape of the rest, at its own size.
+    pooled = np.tensordot(counts / counts.sum(), scatters, 1)
+    pooled[np.diag_indices(size)] = np.maximum(np.diag(pooled), 1e-30 * np.abs(means).max(axis=0) ** 2 + 1e-250)
+    sizes = np.clip(np.median(np.einsum("kii->ki", scatters) / np.diag(pooled), axis=1), 1e-6, 1)
+    borrowed = (2 * size / (2 * size + counts))[:, None, None]
+    return of_normals(
+        counts + 0.002 * counts.sum(), means, (1 - borrowed) * scatters + borrowed * sizes[:, None, None] * pooled
+    )

@@ -1,0 +1,4 @@
+"""Find the optima.
+
+In: a `Target`. Out: `multistart.Search`, with the distinct optima and where each start ended. Imports `density`.
+"""

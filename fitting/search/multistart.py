@@ -1,0 +1,177 @@
+"""Optimise from many seeded starts, and sort the ends into distinct optima."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.randomness import generator
+from ...common.types import Floats, Ints
+from ...engine.workers import Arrays, Workers
+from ..density.target import Target
+from .matrices import scaled_eigen
+from .objective import Objective
+from .optimiser import Optimum, optimise, refine
+
+# Ends within this much log density of the best count as having reached it.
+SAME_OPTIMUM = 0.01
+# Lower optima than this below the best are not followed up.
+_RIVAL_LOG_DENSITY = 12
+_MOST_OPTIMA = 8
+_CANDIDATES_PER_START = 60
+_SEARCH_BUDGET, _FIRST_BUDGET, _FINAL_BUDGET = 100, 600, 2000
+
+
+@dataclass(frozen=True)
+class Search:
+    # The log density at which each start ended, in the order of the starts.
+    log_densities: Floats
+    # Distinct, the best first.
+    optima: list[Optimum]
+
+
+def default_starts(target: Target) -> int:
+    slow = target.likelihood.model.is_python and bool(target.likelihood.model.states)
+    return 8 if slow or target.likelihood.row_count > 5000 else 32
+
+
+def search(target: Target, count: int, seed: int, workers: Workers, key: str = "start") -> Search:
+    starts = _starts(target, count, generator(seed, "starts"))
+    # The first start is the file's own, and is worth following down a long valley.
+    jobs = [partial(run_start, target, z, _SEARCH_BUDGET if index else _FIRST_BUDGET) for index, z in enumerate(starts)]
+    ends = list(workers.map(key, jobs, "Starts"))
+    log_densities = np.array([float(end["log_density"]) for end in ends])
+    optima = distinct_optima(target, ends, [], workers, f"{key}-finish")
+    # The best start, once finished, is what reached the best optimum.
+    log_densities[log_densities.argmax()] = optima[0].point.log_density
+    return Search(log_densities, optima)
+
+
+def run_start(target: Target, start: Floats, budget: int = _SEARCH_BUDGET) -> Arrays:
+    point = optimise(Objective(target, rough=True), start, budget, ~target.space.is_spread, gain=1e-5).point
+    return {"z": point.z, "log_density": np.array(point.log_density)}
+
+
+def _finish(target: Target, start: Floats, budget: int) -> Arrays:
+    found = refine(Objective(target), start, budget, ~target.space.is_spread)
+    return {"z": found.point.z, "converged": np.array(found.converged), "diverging": found.diverging}
+
+
+def distinct_optima(
+    target: Target, ends: list[Arrays], known: list[Optimum], workers: Workers, key: str
+) -> list[Optimum]:
+    """Add the ends that are optima of their own, and put the best first.
+
+    Of equally good ones, such as mirror images, a known one leads; then the first end's; then the nearest to the file's
+    values.
+    """
+    objective, found = Objective(target), [_Neighbourhood(target, optimum) for optimum in known]
+    top = max([*(float(end["log_density"]) for end in ends), *(near.log_density for near in found)])
+    others = sorted(
+        ends[1:], key=lambda end: (-min(float(end["log_density"]), top - SAME_OPTIMUM), np.linalg.norm(end["z"]))
+    )
+    tries = 0
+    for end in [ends[0], *others]:
+        log_density = float(end["log_density"])
+        if log_density < top - _RIVAL_LOG_DENSITY or any(near.holds(end["z"], log_density) for near in found):
+            continue
+        if len(found) >= _MOST_OPTIMA or tries >= 2 * _MOST_OPTIMA:
+            break
+        tries += 1
+        # Only an end that may beat every optimum so far is worth a long search.
+        leads = log_density > top - SAME_OPTIMUM and all(
+            log_density > near.log_density + SAME_OPTIMUM for near in found
+        )
+        (done,) = workers.map(
+            f"{key}-{tries}", [partial(_finish, target, end["z"], _FINAL_BUDGET if leads else _SEARCH_BUDGET)]
+        )
+        added = _Neighbourhood(target, Optimum(objective.point(done["z"]), bool(done["converged"]), done["diverging"]))
+        is_new = not any(near.holds(added.point.z, added.log_density) for near in found)
+        if is_new and (added.optimum.converged or leads or added.log_density > top + SAME_OPTIMUM or not found):
+            found = [*(near for near in found if not added.holds(near.point.z, near.log_density)), added]
+            top = max(top, added.log_density)
+    return [near.optimum for near in sorted(found, key=lambda near: -min(near.log_density, top - 5 * SAME_OPTIMUM))]
+
+
+class _Neighbourhood:
+    """The points that belong to an optimum: those near it, along its ridge, or joined to it with no valley between."""
+
+    def __init__(self, target: Target, optimum: Optimum) -> None:
+        self.target, self.optimum, self.point = target, optimum, optimum.point
+        self.log_density = self.point.log_density
+        slopes, _, curvature = Objective(target).local_model(self.point)
+        size, values, vectors = scaled_eigen(slopes.T @ slopes + curvature)
+        self.errors = np.sqrt((vectors**2 / np.maximum(values, 1e-22)).sum(axis=1)) / size
+
+    def holds(self, z: Floats, log_density: float) -> bool:
+        if log_density > self.log_density + SAME_OPTIMUM / 10:
+            return False
+        gap = z - self.point.z
+        if (np.abs(gap) < 2 * self.errors).all():
+            return True
+        line = self.point.z + np.linspace(0, 1, 33)[1:-1, None] * gap
+        return bool(self.target.log_density(line, with_jacobian=False)[0].min() > log_density - 1)
+
+
+def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
+    """The file's values, then from many cheap candidates: the best, good ones far apart, and fair ones at random."""
+    space, many = target.space, count * _CANDIDATES_PER_START
+    if target.likelihood.model.is_python or target.likelihood.row_count > 5000:
+        many //= 6
+    own = space.coordinates(
+        space.vector.filled(
+            np.where(space.non_centred, space.vector.initial[space.vector.free], space.transform.start)[None]
+        )
+    )
+    own = np.where(np.isfinite(own), own, 0)
+    candidates = own + random.standard_normal((many, space.size)) * random.choice([0.3, 1.0, 2.5], (many, 1))
+    spread = space.draw_prior(many // 2, random) if space.with_priors else space.evaluate(candidates[: many // 2])[0]
+    for index in () if space.with_priors else space.vector.free:
+        if ends := space.vector.slots[index].parameter.range:
+            spread[:, index] = random.uniform(ends[0], ends[1], len(spread))
+    candidates[: many // 2] = np.where(space.non_centred, candidates[: many // 2], space.coordinates(spread))
+    candidates[:, space.is_spread] = 0
+    candidates = np.concatenate([own, candidates[np.isfinite(candidates).all(axis=1)]])
+    log_densities = target.log_density(candidates, with_jacobian=False)[0]
+    possible = np.flatnonzero(log_densities > -1e200)
+    if not possible.size:
+        raise InputError(_why_impossible(target, own[0]))
+    ranked = possible[np.argsort(-log_densities[possible], kind="stable")]
+    chosen = [*possible[:1][possible[:1] == 0], *ranked[: count // 3]]
+    chosen += _far_apart(candidates, ranked[: max(count, len(ranked) // 4)], chosen, count // 3)
+    chosen += random.permutation(ranked[: max(count, len(ranked) // 2)]).tolist()
+    return candidates[list(dict.fromkeys(chosen))[:count]]
+
+
+def _far_apart(points: Floats, pool: Ints, taken: list[int], count: int) -> list[int]:
+    """Members of the pool, each as far as can be from all those before it."""
+    scaled, found = points / np.maximum(points[pool].std(axis=0), 1e-12), []
+    gaps = np.linalg.norm(scaled[pool, None] - scaled[taken[:64]], axis=2).min(axis=1, initial=np.inf)
+    for _ in range(count):
+        found.append(int(pool[gaps.argmax()]))
+        gaps = np.minimum(gaps, np.linalg.norm(scaled[pool] - scaled[found[-1]], axis=1))
+    return found
+
+
+def _why_impossible(target: Target, z: Floats) -> str:
+    likelihood = target.likelihood
+    values = target.space.evaluate(z[None])[0]
+    opening = f"{likelihood.model.origin}: the data are impossible at the file's values and at every other start tried"
+    if failures := likelihood.evaluator(values, target.settings).failures:
+        return f"{opening}: {failures[0]}. Check the rates and the values, with lampfit simulate."
+    for series, arguments in zip(likelihood.series, likelihood.at(values[0])[1], strict=True):
+        if (bad := ~(series.log_density(arguments) > -1e200)).any():
+            row = int(bad.argmax())
+            found = ", ".join(
+                f"{name} = {value[row]:g}" for name, value in zip(series.family.arguments, arguments, strict=True)
+            )
+            needs = ", ".join(f"{name} {domain.words}" for name, domain in series.family.arguments.items())
+            where = "".join(f" at {name} = {column[row]:g}" for name, column in series.rows.numbers.items())
+            valid = series.family.accepts(*(argument[row] for argument in arguments))
+            why = "under which that value cannot occur" if valid else f"but it needs {needs}"
+            return (
+                f"{opening}. For {series.name} = {series.observed[row]:g}{where}, observe.{series.name} gives "
+                f"{series.family.name} with {found}, {why}. Check that entry and the starting values."
+            )
+    return f"{opening}: the priors rule them out. Check the priors and the bounds."
