@@ -13,6 +13,11 @@ from .page import Block, Chart, Page, Section, Table
 from .style import BLUE, GREY, INK, VERMILION, labelled, legend_above, panels, shortened
 
 
+def control_tables(result: Control) -> dict[str, pd.DataFrame]:
+    found = {"bode": result.plant.bode} if result.plant else {}
+    return found | ({"response": result.loop.response} if result.loop else {})
+
+
 def control_page(result: Control, command: str) -> Page:
     model, plant, loop = result._model, result.plant, result.loop
     unit = model.time_unit if model else ""

@@ -1,11 +1,11 @@
 """The reports of equilibria and of a trace."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from ..common.words import figure, listed
 from ..dynamics.equilibria import Equilibria
-from ..dynamics.portrait import Portrait
+from ..dynamics.field import Field
+from ..dynamics.portrait import Portrait, portraits
 from ..dynamics.trace import Trace
 from ..models import Model
 from .dynamics_figures import MOST_STATES, portrait_figure, roots_figure, trace_figure
@@ -25,7 +25,9 @@ def closing_sections(model: Model | None, command: str) -> list[Section]:
     return [*([equations_section(model)] if model else []), repeating(command, remark)]
 
 
-def equilibria_page(result: Equilibria, model: Model, portraits: Sequence[Portrait], command: str) -> Page:
+def equilibria_page(result: Equilibria, command: str) -> Page:
+    model = result._model
+    assert model
     blocks: list[Block] = []
     if result.points:
         spectra = {f"equilibrium {n}": point.eigenvalues for n, point in enumerate(result.points[:_MOST_SPECTRA], 1)}
@@ -34,7 +36,7 @@ def equilibria_page(result: Equilibria, model: Model, portraits: Sequence[Portra
         blocks = [Table(result.table), Chart("eigenvalues", caption, partial(roots_figure, spectra, per_time(model)))]
     charts = [
         Chart("_".join(["portrait", *p.names]), _portrait_caption(p, model), partial(portrait_figure, p, result, model))
-        for p in portraits
+        for p in portraits(Field(model, result.time), result)
     ]
     sections = [Section("Equilibria", blocks), Section("Phase portraits", charts), *closing_sections(model, command)]
     return Page(f"Equilibria of {model.name}", model.description, result.verdict, result.warnings, sections)
@@ -53,7 +55,9 @@ def _portrait_caption(portrait: Portrait, model: Model) -> str:
     return caption + " Rates are drawn for states that have been constant over the delay." * bool(model.delays)
 
 
-def trace_page(result: Trace, model: Model, command: str) -> Page:
+def trace_page(result: Trace, command: str) -> Page:
+    model = result._model
+    assert model
     caption = (
         f"Each equilibrium as {result.parameter} changes. At a fold two equilibria meet and vanish. At a Hopf point "
         "an oscillation begins to grow. At a branch point two branches cross, as when a species can first invade."

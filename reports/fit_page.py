@@ -1,6 +1,7 @@
 """The report of a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..fitting.result import FitResult, describe
 from . import posterior_figures as posterior
 from .data_figures import data_figure, is_yes_or_no, residual_figure
 from .equations import equations_section
-from .page import Block, Chart, Items, Page, Section, Table, repeating
+from .page import Block, Chart, Code, Items, Page, Section, Table, repeating
 
 
 def fit_page(result: FitResult, command: str, follow_ups: Sequence[Section] = ()) -> Page:
@@ -36,6 +37,13 @@ def fit_page(result: FitResult, command: str, follow_ups: Sequence[Section] = ()
         [warning for warning in summary.warnings if not warning.startswith("Not converged.")],
         [*sections, *follow_ups, equations_section(model), _reading(result), repeating(command, remark)],
     )
+
+
+def follow_up_section(fit: FitResult, page: Page, name: str, command: str) -> Section:
+    """The page of later work on the fit, as one section of the fit's own."""
+    blocks = [replace(b, name=f"{name}_{b.name}") if isinstance(b, Chart) else b for b in page.sections[0].blocks]
+    warnings = [f"Warning: {warning}" for warning in page.warnings if warning not in fit.warnings]
+    return Section(page.title, [page.verdict, *warnings, *blocks, Code(command)])
 
 
 def _data(result: FitResult) -> Section:

@@ -1,18 +1,20 @@
 """The sections for work on a finished fit. Each has a page of its own, and also joins the fit's report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
+from ..common.notebook import Displayed
 from ..fitting.analyses.calibration import DRAWS, CalibrationResult
 from ..fitting.analyses.comparison import ComparisonResult
 from ..fitting.analyses.prediction import PredictionResult
 from ..fitting.analyses.profile import ProfileResult
-from .page import Block, Chart, Table
+from .page import Block, Chart, Page, Section, Table, repeating
 from .style import (
     BLUE,
     DASHES,
@@ -29,6 +31,15 @@ from .style import (
 )
 
 _MOST_PANELS = 24
+
+
+Result = TypeVar("Result", bound=Displayed)
+
+
+def _page(title: str, blocks: Callable[[Result], list[Block]]) -> Callable[[Result, str], Page]:
+    return lambda result, command: Page(
+        title, "", result.verdict, result.warnings, [Section("Results", blocks(result)), repeating(command)]
+    )
 
 
 def profile_blocks(result: ProfileResult) -> list[Block]:
@@ -176,3 +187,9 @@ def _ecdf_figure(ranks: pd.DataFrame) -> Figure:
     figure.supylabel("difference from uniform", fontsize=10)
     legend_above(figure)
     return figure
+
+
+profile_page = _page("Profile likelihoods", profile_blocks)
+prediction_page = _page("Predictions", prediction_blocks)
+comparison_page = _page("Model comparison", comparison_blocks)
+calibration_page = _page("Calibration", calibration_blocks)

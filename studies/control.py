@@ -4,8 +4,10 @@ from functools import cache
 
 from ..common.words import figure
 from ..dynamics.control import Control, Plant
+from ..dynamics.control_analysis import checked_output, control_transfer, nonlinear_loop
+from ..dynamics.feedback import Pid
+from ..dynamics.field import Field
 from ..dynamics.roots import written
-from ..workflows.dynamics import control
 from .claims import ROUGHLY, Reading, about, judge
 from .findings import Findings
 from .runs import model
@@ -21,7 +23,7 @@ _GAINS, _LIMITS, _SETPOINT = (0.5, 0.01, 0.5), (0.0, 0.5), 1.5
 
 
 def printed_plant(equation: int) -> Plant:
-    plant = control(transfer=TRANSFERS[equation]).plant
+    plant = control_transfer(TRANSFERS[equation], None, 1.0, None).plant
     assert plant
     return plant
 
@@ -29,15 +31,10 @@ def printed_plant(equation: int) -> Plant:
 @cache
 def closed_loop() -> Control:
     """PID on the female share of the nonlinear model."""
-    return control(
-        model("three_species"),
-        input="held_share",
-        output="P1",
-        values={"hold": 1},
-        pid=_GAINS,
-        setpoint=_SETPOINT,
-        limits=_LIMITS,
-    )
+    held = model("three_species").with_values({"hold": 1})
+    output = checked_output(held, "held_share", "P1")
+    loop, _ = nonlinear_loop(Field(held), "held_share", output, Pid(*_GAINS), _SETPOINT, _LIMITS, held.until or 0, 0)
+    return Control("held_share", "P1", None, loop, _model=held)
 
 
 def check(seed: int) -> Findings:

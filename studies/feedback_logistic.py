@@ -5,10 +5,9 @@ import pandas as pd
 
 from .. import datasets, models
 from ..common.words import listed
-from ..workflows.fit import fit
 from .claims import Reading, judge
 from .findings import Findings, Listing, Panel, Plot, series
-from .runs import model
+from .runs import fit, model
 
 MODEL = "feedback_logistic"
 # The counts hardly tell these two speeds apart, and a search along that ridge is slow.
@@ -26,8 +25,8 @@ def check(seed: int) -> Findings:
     held, constant = {name: model(MODEL).values[name] for name in _HELD}, models.loads(_CONSTANT, "constant")
     rows, panels, warnings = [], [], []
     for water, counts in datasets.load("adult_index").groupby("water", sort=False):
-        fitted = fit(model(MODEL), counts, method="lsq", values=held, starts=6, seed=seed, workers=1)
-        level = fit(constant, counts, method="lsq", starts=2, seed=seed, workers=1)
+        fitted = fit(model(MODEL), counts, method="lsq", values=held, starts=6, seed=seed)
+        level = fit(constant, counts, method="lsq", starts=2, seed=seed)
         gain = fitted.log_likelihood - level.log_likelihood
         saved = 2 * (gain - (len(fitted.parameters) - len(level.parameters)))
         points = fitted.fitted.points

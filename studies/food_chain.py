@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..dynamics.roots import written
-from ..workflows.dynamics import equilibria
 from .claims import Reading, between, judge, to_digits
 from .findings import Findings, Panel, Plot, series
-from .runs import model, run
+from .runs import equilibria, model, run
 
 MODEL = "food_chain"
 LEVELS = {"P": "producers", "C": "consumers", "A": "apex fish"}
@@ -14,7 +13,7 @@ _PRINTED = "7.06e13, 4.67e8, 3.13e8"
 
 
 def check(seed: int) -> Findings:
-    rest = next(point for point in equilibria(model(MODEL)) if min(point.state.values()) > 0)
+    rest = next(point for point in equilibria(MODEL) if min(point.state.values()) > 0)
     values, (producers, consumers, _) = model(MODEL).values, map(float, _PRINTED.split(", "))
     growth = values["g1"] - values["psi"] * producers - values["phi_p"] * consumers
     stable = Reading("all negative", written(rest.eigenvalues), rest.stable, "every real part is negative")

@@ -8,10 +8,9 @@ from scipy.stats import binom
 
 from .. import datasets
 from ..common.types import Floats
-from ..workflows.fit import fit
 from .claims import Claim, Reading, judge
 from .findings import Findings, Panel, Plot, series
-from .runs import model, runs
+from .runs import fit, model, runs
 
 MODEL = "fourier_game"
 _STEADY = {"k1": 0.0, "k2": 0.0, "k3": 0.0}
@@ -45,7 +44,7 @@ def check(seed: int) -> Findings:
 
 
 def _food(seed: int) -> tuple[Claim, Panel]:
-    fitted = fit(model(MODEL), "lake_michigan_food", method="lsq", starts=1, seed=seed, workers=1)
+    fitted = fit(model(MODEL), "lake_michigan_food", method="lsq", starts=1, seed=seed)
     values = {str(name): value for name, value in fitted.parameters["estimate"].items()}
     months, table = np.linspace(0, 12, 241), datasets.load("lake_michigan_food")
     food = runs(MODEL, months, values=values)["F"][0]
@@ -88,7 +87,7 @@ def _sex_counts(seed: int) -> list[Claim]:
     reversed_a3 = replace(game.parameters["a3"], value=0.5, min=0, max=np.inf, prior=None, range=(0, 1))
     reversed_game = replace(game, parameters={**game.parameters, "a3": reversed_a3})
     females, males = (
-        fit(version, "johnson2017", method="lsq", scenario="printed", starts=4, seed=seed, workers=1).log_likelihood
+        fit(version, "johnson2017", method="lsq", scenario="printed", starts=4, seed=seed).log_likelihood
         for version in (game, reversed_game)
     )
     pooled, by_habitat = map(constant_share_log_likelihood, (False, True))

@@ -9,11 +9,10 @@ from .. import datasets
 from ..common.randomness import generator
 from ..common.types import Floats
 from ..common.words import figure
-from ..workflows.fit import fit
 from .claims import Claim, Reading, about, judge, to_digits
 from .findings import Findings, Listing, Panel, Plot, banded, series
 from .posteriors import draws_of
-from .runs import model, swept
+from .runs import fit, model, swept
 
 MODEL = "host_impact"
 _CURVE, _DRAWS = ("density_50", "slope", "curvature"), 1000
@@ -31,7 +30,7 @@ _GRADIENTS = {
 def check(seed: int) -> Findings:
     percents = np.linspace(30, 95, 27)
     printed = swept(MODEL, 0, {"male_percent": percents})
-    fitted = fit(model(MODEL), "docker1994", seed=seed, starts=4, workers=1)
+    fitted = fit(model(MODEL), "docker1994", seed=seed, starts=4)
     every = {name: draws_of(fitted, name) for name in _CURVE}
     chosen = generator(seed, "hosts").choice(len(every["slope"]), _DRAWS, replace=False)
     curve = {name: draws[chosen] for name, draws in every.items()}
@@ -76,7 +75,7 @@ def _density_claims(posterior: dict[str, Floats]) -> list[Claim]:
     filled = streams.fillna({"density": streams.groupby("density_rating")["density"].transform("mean")})
 
     def coefficients(table: pd.DataFrame) -> Reading:
-        found = fit(model(MODEL), table, method="lsq", starts=2, workers=1).parameters["estimate"]
+        found = fit(model(MODEL), table, method="lsq", starts=2).parameters["estimate"]
         middle, slope, square = (found[name] for name in _CURVE)
         around_zero = [square, slope - 100 * square, middle - 50 * slope + 2500 * square]
         return to_digits("-0.0000965, 0.0154956, -0.3658665", around_zero)

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from ..workflows.fit import fit
 from .claims import judge
 from .findings import Findings, Panel, Plot, banded
 from .posteriors import CENTRE, TAIL, draws_of, poorly_sampled, shortest_interval, within
-from .runs import model
+from .runs import fit, model
 
 # The median, and the 95% interval of highest density.
 _PUBLISHED = {
@@ -22,7 +21,7 @@ _STEPS = 768
 
 
 def check(seed: int) -> Findings:
-    result = fit(model("johnson_logistic"), "johnson2017", starts=2, max_steps=_STEPS, seed=seed, workers=1)
+    result = fit(model("johnson_logistic"), "johnson2017", starts=2, max_steps=_STEPS, seed=seed)
     draws = {(name, habitat): draws_of(result, name, habitat=habitat) for name, habitat in _PUBLISHED}
     claims, rule = [], f"the median within {CENTRE:g} posterior standard deviations, and each end within {TAIL:g}"
     for (name, habitat), own in draws.items():

@@ -9,11 +9,10 @@ from ..common.randomness import generator
 from ..common.types import Bools, Floats
 from ..common.words import figure, listed
 from ..dynamics.roots import written
-from ..workflows.dynamics import equilibria
 from .claims import ROUGHLY, Claim, Reading, about, judge, to_digits, together
 from .findings import Findings, Panel, Plot, series
 from .food_chain import LEVELS
-from .runs import model, one_of, run, runs, swept, unprinted_sets
+from .runs import equilibria, model, one_of, run, runs, swept, unprinted_sets
 
 MODEL = "kinetic_ecosystem"
 _PER_YEAR, _TREATMENT, _SETS = 20, 30, 100
@@ -164,7 +163,7 @@ def _treatments(paths: Paths) -> list[Row]:
 
 
 def _at_rest() -> list[Claim]:
-    rest = next(p for p in equilibria(model(MODEL), scenario="no_lampricide") if min(p.state.values()) > 0)
+    rest = next(p for p in equilibria(MODEL, scenario="no_lampricide") if min(p.state.values()) > 0)
     # The study gives this point in animals, and the model counts fish in hundreds and lamprey in thousands.
     animals = [rest.state[name] * size for name, size in zip("PCAMFY", (1, 100, 100, 1e3, 1e3, 1e3), strict=True)]
     point = to_digits("6.78e6, 2.89e11, 2.97e8, 5.35e4, 8.82e4, 1.78e7", animals)

@@ -1,10 +1,9 @@
 """The reference posterior of Stan's predator-prey case study, from posteriordb."""
 
-from ..workflows.fit import fit
 from .claims import judge
 from .findings import Findings, Panel, Plot, series
 from .posteriors import CENTRE, draws_of, poorly_sampled, within
-from .runs import model
+from .runs import fit, model
 
 # Mean and standard deviation.
 _PUBLISHED = {
@@ -20,7 +19,7 @@ _PUBLISHED = {
 
 
 def check(seed: int) -> Findings:
-    result = fit(model("lotka_volterra"), "hewitt1921", starts=8, seed=seed, workers=1)
+    result = fit(model("lotka_volterra"), "hewitt1921", starts=8, seed=seed)
     claims, rule = [], f"each within {CENTRE:g} of the published standard deviation"
     for name, published in _PUBLISHED.items():
         draws = draws_of(result, name)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..workflows.dynamics import equilibria
 from .claims import ROUGHLY, Claim, Reading, about, judge, to_digits, together
 from .findings import Findings, Panel, Plot, banded, series
-from .runs import model, run, runs
+from .runs import equilibria, model, run, runs
 
 MODEL = "resource_logistic"
 # The printed equilibrium; it as a percentage of k and of R_max; and the bound that the male share is said to near.
@@ -50,7 +49,7 @@ def check(seed: int) -> Findings:
 
 def _at_rest(scenario: str) -> list[Claim]:
     printed, percents, bound = _PRINTED[scenario]
-    state = next(point for point in equilibria(model(MODEL), scenario=scenario) if point.stable).state
+    state = next(point for point in equilibria(MODEL, scenario=scenario) if point.stable).state
     values = model(MODEL).with_values(scenario=scenario).values
     full = state["R"] / values["R_max"]
     male = run(MODEL, [0], scenario, full0=full)["S"][0]

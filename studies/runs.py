@@ -1,17 +1,36 @@
-"""The ways in which the studies' checks run catalogue models. Each goes through the verb that a user has."""
+"""The ways in which the studies' checks run catalogue models."""
 
 from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import models
+from .. import datasets, models
 from ..common.errors import RunError
 from ..common.types import Floats
+from ..dynamics.equilibria import Equilibria, find_equilibria
+from ..dynamics.field import Field
 from ..engine import simulate
+from ..engine.workers import Workers
+from ..fitting.density.problem import make_problem
+from ..fitting.density.target import make_target
+from ..fitting.options import FitOptions
+from ..fitting.result import FitResult
 
 model = cache(models.load)
+
+
+def fit(fitted: models.Model, data: Any, **options: Any) -> FitResult:
+    from ..fitting.fit import run_fit
+
+    problem = make_problem(fitted, [datasets.read(data)], FitOptions(**options))
+    return run_fit(problem, make_target(problem), Workers())
+
+
+def equilibria(name: str, scenario: str | None = None, **values: float) -> Equilibria:
+    return find_equilibria(Field(model(name).with_values(values, scenario)))
 
 
 def runs(

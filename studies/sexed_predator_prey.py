@@ -5,10 +5,9 @@ import numpy as np
 from ..common.words import figure
 from ..dynamics.equilibria import Equilibrium
 from ..dynamics.roots import written
-from ..workflows.dynamics import equilibria
 from .claims import Claim, Reading, judge, to_digits
 from .findings import Findings, Panel, Plot, series
-from .runs import model, run
+from .runs import equilibria, run
 
 MODEL = "sexed_predator_prey"
 _FROM_FEMALES = "Males are born from females, as the text says, and not from males, as equation 3 has it."
@@ -51,7 +50,7 @@ def _death_rate(years_before: float, years_after: float) -> float:
 
 
 def _with_both_sexes(scenario: str | None, born_of_males: float) -> Equilibrium | None:
-    found = equilibria(model(MODEL), scenario=scenario, values={"born_of_males": born_of_males})
+    found = equilibria(MODEL, scenario=scenario, born_of_males=born_of_males)
     return next((point for point in found if min(point.state.values()) > 0), None)
 
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from .. import datasets, models
 from ..common.randomness import check_seed
-from ..engine.workers import Workers
 from ..fitting.density.problem import Problem, make_problem
 from ..fitting.options import Columns, FitOptions
 from ..models.reader import ModelSource
 from .folder import MODEL_FILE, digest
 from .running import Execution, RunKeywords, as_typed, command_line, several
+from .saving import run_saved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,27 +61,12 @@ def fit(
     problem, flags, execution = prepare(model, data, options, keywords)
     execution.say(problem.notes)
     from ..fitting.density.target import make_target
-    from .fit_files import load_fit, save_fit
+    from ..fitting.fit import run_fit
+    from ..fitting.result import FitResult
 
-    target = make_target(problem)
     command = command_line("fit", **flags, method=method if method != "mcmc" else None)
-
-    def compute(workers: Workers) -> FitResult:
-        from ..fitting.fit import run_fit
-
-        return run_fit(problem, target, workers)
-
-    def save(result: FitResult, folder: Path) -> None:
-        from ..reports.fit_page import fit_page
-        from ..reports.page import write_page
-
-        save_fit(result, folder)
-        write_page(fit_page(result, command), folder, workers=execution.cores)
-
-    result, folder = execution.run(
-        "fit", request_of(problem), command, compute, save, lambda path: load_fit(path, problem.model)
-    )
-    return replace(result, folder=folder)
+    compute = partial(run_fit, problem, make_target(problem))
+    return run_saved(execution, FitResult, problem.model, request_of(problem), command, compute)
 
 
 def prepare(

@@ -3,15 +3,15 @@
 from contextlib import suppress
 from pathlib import Path
 
-from .. import datasets, models
+from .. import datasets
 from ..common.errors import InputError
 from ..common.records import from_plain, read_record, to_json
 from ..fitting.density.problem import Problem, make_problem
 from ..fitting.options import FitOptions
 from ..fitting.result import FitResult, Fitted, Summary
 from ..models import Model
-from ..models.wrapped import PYTHON_MARK
 from .folder import MODEL_FILE, Destination, read_manifest, safe_name
+from .result_files import saved_model
 
 
 def data_file(index: int, name: str) -> str:
@@ -32,23 +32,6 @@ def save_fit(result: FitResult, folder: Path) -> None:
     if result._draws is not None:
         # Built in memory: HDF5 can crash the process when a write fails, as on a full disk.
         (folder / "posterior.nc").write_bytes(result._draws.to_netcdf(engine="h5netcdf"))
-
-
-def saved_model(folder: Path, name: str, model: Model | None) -> Model:
-    """The folder's model. A wrapped Python function cannot be saved, so it must be handed in again."""
-    try:
-        text = (folder / MODEL_FILE).read_text(encoding="utf-8")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{folder / MODEL_FILE} cannot be read ({error}). Restore it, or repeat the run.") from None
-    if model is not None:
-        if model.text != text:
-            raise InputError(f"The model given is not the one that made {folder}, which {MODEL_FILE} there describes.")
-        return model
-    if text.startswith(PYTHON_MARK):
-        raise InputError(
-            f"{folder} was made with a Python function. Open it from Python: lampfit.load_run(folder, model)."
-        )
-    return models.loads(text, name)
 
 
 def load_fit(run: Destination, model: Model | None = None) -> FitResult:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.errors import InputError
+from ..common.files import write_atomically
 from ..common.records import to_json
 from ..engine.simulation import checked_times
 from ..fitting.analyses import calibration, comparison, prediction
@@ -23,10 +24,12 @@ from ..fitting.result import FitResult
 from ..models import load
 from ..models.reader import ModelSource
 from .fit import DataSource, FitKeywords, prepare, request_of
-from .fit_files import as_fit, save_inputs
-from .folder import Destination, digest
-from .follow_up_files import CALIBRATION, COMPARISON, PREDICTION, PROFILE, inside
+from .fit_files import as_fit, own_folder, save_inputs
+from .folder import Destination, NewFolder, add_to_manifest, digest, locked, read_manifest
+from .kinds import KINDS
+from .result_files import Result
 from .running import Execution, RunKeywords, as_typed, command_line, several
+from .saving import run_saved
 
 Run = FitResult | Destination
 
@@ -48,13 +51,15 @@ def profile(
     subjects, warnings = profiles.choose_subjects(
         fit._problem, without_priors(fit), several(parameters), several(outputs), until
     )
-    return PROFILE.run(
-        Execution.of(inside(fit, "profile", keywords)),
-        fit,
+    result = run_saved(
+        _inside(fit, "profile", keywords),
+        profiles.ProfileResult,
+        None,
         {"fit": _identity(fit), **flags},
         command_line("profile", _name(fit), **flags),
         lambda workers: profiles.run_profiles(fit, subjects, warnings, level, workers),
     )
+    return _joined(fit, result)
 
 
 def predict(
@@ -100,13 +105,15 @@ def predict(
         draws=draws,
         seed=seed,
     )
-    return PREDICTION.run(
-        Execution.of(inside(fit, "predict", keywords)),
-        fit,
+    result = run_saved(
+        _inside(fit, "predict", keywords),
+        prediction.PredictionResult,
+        None,
         {"fit": _identity(fit), **asdict(options)},
         command,
         lambda workers: prediction.run_prediction(fit, options, planned, workers.count),
     )
+    return _joined(fit, result)
 
 
 def compare(runs: Sequence[Run] | Mapping[str, Run], **keywords: Unpack[RunKeywords]) -> comparison.ComparisonResult:
@@ -124,13 +131,15 @@ def compare(runs: Sequence[Run] | Mapping[str, Run], **keywords: Unpack[RunKeywo
     )
     results = dict(zip(names, fits, strict=True))
     orders = comparison.align(results)
-    return COMPARISON.run(
-        Execution.of(inside(fits[0], "compare", keywords)),
-        fits[0],
+    result = run_saved(
+        _inside(fits[0], "compare", keywords),
+        comparison.ComparisonResult,
+        None,
         {"fits": [_identity(fit) for fit in fits]},
         command_line("compare", *map(_name, fits)),
         lambda workers: comparison.run_comparison(results, orders, workers),
     )
+    return _joined(fits[0], result)
 
 
 def calibrate(
@@ -170,7 +179,7 @@ def calibrate(
         )
         flags, execution = (
             {"seed": seed, "starts": starts, "max_steps": max_steps},
-            Execution.of(inside(model, "calibrate", keywords)),
+            _inside(model, "calibrate", keywords),
         )
     else:
         problem, flags, execution = prepare(model, data, options, keywords)
@@ -179,14 +188,38 @@ def calibrate(
     calibration.check_simulator(target, simulator)
     execution.say(problem.notes)
     flags |= {"sets": sets, "simulate_with": simulate_with and as_typed(simulate_with, "OTHER_MODEL")}
-    return CALIBRATION.run(
+    result = run_saved(
         execution,
-        fit,
+        calibration.CalibrationResult,
+        None,
         {**request_of(problem), "sets": sets, "simulating model": None if other is problem else other.model.text},
         command_line("calibrate", *([_name(fit)] if fit else []), **flags),
         lambda workers: calibration.run_calibration(target, simulator, sets, starts, max_steps, seed, workers),
         partial(save_inputs, problem),
     )
+    return _joined(fit, result)
+
+
+def _inside(fit: FitResult, kind: str, keywords: Mapping[str, Any]) -> Execution:
+    """Unless `out` says otherwise, the work goes into the fit's folder if it has one."""
+    return Execution.of({"out": NewFolder(kind, home) if (home := own_folder(fit)) else None, **keywords})
+
+
+def _joined(fit: FitResult | None, result: Result) -> Result:
+    """Add work that was saved inside the fit's folder to the fit's report."""
+    folder = result.folder
+    if fit and (home := own_folder(fit)) and folder and folder.resolve().parent == home.resolve():
+        from ..reports.page import write_page
+
+        with locked(home, seconds_to_wait=120):
+            # The fit's page shows these figures under the work's name, and they need not be drawn twice.
+            copies = {f"figures/{folder.name}_{path.name}": path for path in (folder / "figures").glob("*.png")}
+            add_to_manifest(home, [folder.name, *copies])
+            (home / "figures").mkdir(exist_ok=True)
+            for name, path in copies.items():
+                write_atomically(home / name, path.read_bytes())
+            write_page(KINDS["fit"]().page(fit, read_manifest(home).command), home, redraw=False)
+    return result
 
 
 def _name(fit: FitResult) -> str:

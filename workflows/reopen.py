@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..common.errors import InputError
 from ..models import Model
 from .folder import Destination, locked, read_manifest
-from .saving import presenter
+from .kinds import KINDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,20 +22,22 @@ def load_run(folder: Destination, model: Model | None = None) -> Any:
     """The result that a run folder holds. A run of a wrapped Python function needs that `model` again."""
     path = Path(folder).expanduser()
     kind = read_manifest(path).kind
-    if (module := presenter(kind)) is None:
+    if kind not in KINDS:
         raise InputError(f"{path} holds a {kind} run, which this lampfit cannot open. Upgrade lampfit.")
-    return module.load(path, model)
+    described = KINDS[kind]()
+    return described.load(described.result, path, model)
 
 
 def _page(run: Any) -> tuple[Page, Path | None]:
     result = load_run(run) if isinstance(run, str | os.PathLike) else run
-    if (module := presenter(getattr(result, "kind", None))) is None:
+    if getattr(result, "kind", None) not in KINDS:
         raise InputError(f"Expected a run folder or the result of a lampfit verb, but got {type(run).__name__}.")
     if result.kind == "fit":
         from .fit_files import own_folder
 
         result = replace(result, folder=own_folder(result))
-    return module.page(result, read_manifest(result.folder).command if result.folder else ""), result.folder
+    command = read_manifest(result.folder).command if result.folder else ""
+    return KINDS[result.kind]().page(result, command), result.folder
 
 
 def report(run: Any, out: Destination | None = None) -> Path:

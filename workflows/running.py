@@ -5,21 +5,18 @@ from __future__ import annotations
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, TypedDict
 
-from ..common.errors import InputError, suggest
+from ..common.errors import suggest
 from ..datasets.text_marks import protect
 from ..engine.settings import worker_count
-from ..engine.workers import Workers
-from .folder import Destination, NewFolder, claim
+from .folder import Destination, NewFolder
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Result = TypeVar("Result")
 
 
 class RunKeywords(TypedDict, total=False):
@@ -61,30 +58,6 @@ class Execution:
     def say(self, lines: Iterable[str]) -> None:
         for line in lines if self.progress else ():
             print(line, file=sys.stderr)
-
-    def run(
-        self,
-        kind: str,
-        request: Mapping[str, Any],
-        command: str,
-        compute: Callable[[Workers], Result],
-        save: Callable[[Result, Path], None],
-        load: Callable[[Path], Result],
-    ) -> tuple[Result, Path | None]:
-        """Compute with checkpoints, then save. `request` holds everything that decides the result."""
-        if self.out is None:
-            if self.resume:
-                raise InputError("resume needs the run folder: give out too.")
-            with Workers(self.workers, self.scheduler, None, self.progress) as workers:
-                return compute(workers), None
-        with claim(self.out, kind, request, command, self.resume, self.overwrite) as run:
-            if run.finished:
-                return load(run.path), run.path
-            with Workers(self.workers, self.scheduler, run.checkpoints, self.progress) as workers:
-                result = compute(workers)
-            with run.publishing() as staging:
-                save(result, staging)
-            return result, run.path
 
 
 def command_line(verb: str, *arguments: str, **flags: Any) -> str:

@@ -1,34 +1,17 @@
-"""The run folder of every verb but `fit`: the result as JSON, its tables as CSV, the model's text and the page."""
+"""The one way in which a verb runs: compute with checkpoints, then write the result, its tables and its page."""
 
-from __future__ import annotations
-
-import importlib.util
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from ..common.records import read_record, to_json
+from ..common.errors import InputError
 from ..engine.workers import Workers
 from ..models import Model
-from .folder import MODEL_FILE, digest, read_manifest
+from .folder import claim, digest
+from .kinds import KINDS
+from .result_files import Result
 from .running import Execution, write_csv
-
-Result = TypeVar("Result")
-_RECORD = "result.json"
-
-
-def presenter(kind: object) -> Any:
-    """What has `load(folder, model)`, `page(result, command)` and `tables(result)` for a kind of run, or None.
-
-    That is its module KIND_report here, imported only now since it brings in matplotlib.
-    """
-    name = f"{__package__}.{kind}_report"
-    if str(kind).isidentifier() and importlib.util.find_spec(name):
-        return importlib.import_module(name)
-    from .follow_up_files import KINDS
-
-    return KINDS.get(str(kind))
 
 
 def run_saved(
@@ -40,36 +23,27 @@ def run_saved(
     compute: Callable[[Workers], Result],
     also_save: Callable[[Path], None] = lambda folder: None,
 ) -> Result:
-    kind: str = result_type.kind  # type: ignore[attr-defined]
-
-    def save(result: Any, folder: Path) -> None:
+    """`request` holds everything that decides the result. The model is added to it, unless it is there."""
+    if execution.out is None:
+        if execution.resume:
+            raise InputError("resume needs the run folder: give out too.")
+        with Workers(execution.workers, execution.scheduler, None, execution.progress) as workers:
+            return compute(workers)
+    if model and "model" not in request:
+        request = {"model": digest(model.text), "name": model.name, "values": model.changed_values, **request}
+    with claim(execution.out, result_type.kind, request, command, execution.resume, execution.overwrite) as run:
+        if run.finished:
+            return KINDS[result_type.kind]().load(result_type, run.path, model)  # type: ignore[no-any-return]
+        with Workers(execution.workers, execution.scheduler, run.checkpoints, execution.progress) as workers:
+            result = compute(workers)
         from ..reports.page import write_page
 
-        saved = {f.name: getattr(result, f.name) for f in fields(result) if f.name not in ("folder", "_model")}
-        (folder / _RECORD).write_text(to_json(saved, indent=None), encoding="utf-8")
-        if model:
-            (folder / MODEL_FILE).write_text(model.text, encoding="utf-8")
-        for name, table in presenter(kind).tables(result).items():
-            if len(table):
-                write_csv(table, folder / f"{name}.csv")
-        also_save(folder)
-        write_page(presenter(kind).page(result, command), folder, workers=execution.cores)
-
-    stated = {"model": digest(model.text), "name": model.name, "values": model.changed_values} if model else {}
-    result, folder = execution.run(
-        kind, {**stated, **request}, command, compute, save, lambda path: load_saved(result_type, path, model)
-    )
-    placed: Result = replace(result, folder=folder)
-    return placed
-
-
-def load_saved(result_type: type[Result], folder: Path, model: Model | None = None) -> Result:
-    from .fit_files import saved_model
-
-    request, result = read_manifest(folder).request, read_record(result_type, folder / _RECORD)
-    own = (
-        {"_model": saved_model(folder, request["name"], model).with_values(request["values"])}
-        if "name" in request
-        else {}
-    )
-    return replace(result, folder=folder, **own)  # type: ignore[type-var]
+        kind = KINDS[result.kind]()
+        with run.publishing() as staging:
+            kind.save(result, staging)
+            for name, table in kind.tables(result).items():
+                if len(table):
+                    write_csv(table, staging / f"{name}.csv")
+            also_save(staging)
+            write_page(kind.page(result, command), staging, workers=execution.cores)
+        return replace(result, folder=run.path)

@@ -60,8 +60,8 @@ def sample(
         per_job = max(1, _STEPS_PER_JOB // thin)
         for first in range(0, points, per_job):
             jobs = [
-                partial(ensemble.advance, target, _without_chain(state), None if first else warm_up, approximation.means,
-                        min(per_job, points - first), thin, (seed, index, stretch))
+                partial(ensemble.advance, target, _without_chain(state), None if first else warm_up,
+                        approximation.means, min(per_job, points - first), thin, (seed, index, stretch))
                 for index, (state, warm_up) in enumerate(zip(states, tuning, strict=True))
             ]  # fmt: skip
             label = f"Sampling, step {sum(lengths[:number]) + first * thin:,} of at most {sum(lengths):,}"
