@@ -6,7 +6,7 @@ import numpy as np
 
 from ..density.target import Target
 from ..result import Mode
-from ..sampling.modes import RIVAL_LOG_LIKELIHOOD, apart, assign
+from ..sampling.modes import RIVAL_LOG_LIKELIHOOD, apart
 from ..sampling.posterior import Posterior
 from ..search.optimiser import Optimum
 from .identifiability import Finding
@@ -37,8 +37,7 @@ def rival_optima(target: Target, optima: list[Optimum], findings: list[Finding])
 def sampled_modes(target: Target, posterior: Posterior) -> tuple[tuple[Mode, ...], set[int]]:
     names = target.space.vector.names
     values = posterior.sample.values.reshape(-1, len(names))
-    member = assign(posterior.approximation, posterior.sample.z.reshape(values.shape))
-    parts = [(optimum, values[member == index]) for index, optimum in enumerate(posterior.approximation.optima)]
+    parts = [(mode.optimum, values[mode.members]) for mode in posterior.modes]
     parts = [(optimum, draws) for optimum, draws in parts if len(draws) >= _SMALLEST_SHARE * len(values)]
     kept, differing = parts[:1], set()
     for optimum, draws in parts[1:]:

@@ -4,6 +4,7 @@ A location-scale prior that names estimated parameters is sampled non-centred: i
 deviation, which removes the funnel between a group's value and the spread of the groups.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,14 +69,15 @@ class Space:
                 if with_priors:
                     self._blocks.append(block := _block(model, vector, data, parameter, positions, bounds))
                     lower[positions], upper[positions], typical[positions] = _reach(block, vector, parameter, model)
-        self.transform = Transform(lower, upper, start, typical)
-        self.scales = self.transform.scale.copy()
+        self.lower, self.upper, self.scales = lower, upper, Transform(lower, upper, start, typical).scale
         # Non-centred coordinates pass through the transform unchanged.
         self.non_centred: Bools = np.zeros(self.size, dtype=bool)
-        self.in_hierarchy, self.is_spread = np.zeros((2, self.size), dtype=bool)
+        self.is_random_effect, self.in_hierarchy, self.is_spread = np.zeros((3, self.size), dtype=bool)
         for block in (block for block in self._blocks if block.is_hierarchical):
-            self.non_centred[block.positions], self.in_hierarchy[block.positions] = block.non_centred, True
-            self.in_hierarchy |= np.isin(vector.free, np.concatenate(list(block.parents.values())))
+            self.non_centred[block.positions], self.is_random_effect[block.positions] = block.non_centred, True
+            self.in_hierarchy |= self.is_random_effect | np.isin(
+                vector.free, np.concatenate(list(block.parents.values()))
+            )
             arguments = model.parameters[vector.slots[block.slots[0]].parameter.name].prior.arguments  # type: ignore[union-attr]
             spread = arguments[-1:] if block.family.name in _LOCATION_SCALE else arguments
             for name in model.parameters_behind(spread):
@@ -88,6 +90,20 @@ class Space:
             np.where(plain, 1, typical),
         )
         self._fixed = self._merge_fixed_priors()
+
+    def on_log_scale(self, which: Bools, free: Floats) -> "Space":
+        """A copy in which these coordinates keep the sign that they have in `free`, and move by factors from there."""
+        old, space = self.transform, copy(self)
+        lower, upper = np.where(which & (free > 0), 0, old.lower), np.where(which & (free < 0), 0, old.upper)
+        space.transform = Transform(lower, upper, np.where(which, free, old.start), old.scale)
+        space.scales = np.where(which, np.abs(free), self.scales)
+        return space
+
+    def own_log_prior(self, index: int, values: Floats) -> float:
+        """The log density of one estimated slot's prior alone, up to a constant, at one set of values."""
+        block = next(block for block in self._blocks if index in block.positions)
+        density = block.family.log_density(values[None, block.slots], *block.arguments(values[None]))
+        return float(density[0, block.positions == index][0])
 
     def _merge_fixed_priors(self) -> list[tuple[Distribution, Ints, list[Floats]]]:
         """Priors with constant arguments, gathered by family so that each family is evaluated once."""
@@ -164,12 +180,12 @@ class Space:
             ).sum(axis=1)
         return total
 
-    def draw_prior(self, count: int, random: np.random.Generator) -> Floats:
-        """(draw, slot), each parameter given those that its prior names."""
+    def draw_prior(self, count: int, random: np.random.Generator, given: Floats | None = None) -> Floats:
+        """(draw, slot), each parameter given those that its prior names: as just drawn, or else as in `given`."""
         values = np.tile(self.vector.initial, (count, 1))
         with np.errstate(all="ignore"):
             for block in self._blocks:
-                arguments = block.arguments(values)
+                arguments = block.arguments(values if given is None else given)
                 frozen, below, above = block.mass_limits(arguments)
                 share = random.uniform(size=(count, len(block.slots)))
                 # Far in the upper tail the distribution function rounds to 1, and its complement does not.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.types import Floats, Ints
+from ...common.types import Bools, Floats
 from ..density.target import Target
 from ..search.matrices import inverse
 from ..search.objective import Objective
@@ -43,9 +43,18 @@ def approximate(target: Target, optima: list[Optimum], prior_spread: Floats) -> 
     return Approximation(of_normals(weights, np.array(means), np.array(covariances)), list(kept))
 
 
-def assign(approximation: Approximation, z: Floats) -> Ints:
-    """The mode to which each (draw, coordinate) point belongs."""
-    return np.asarray(approximation.mixture.assess(z)[1].argmax(axis=0))
+@dataclass(frozen=True)
+class SampledMode:
+    optimum: Optimum
+    # Which of the flattened draws belong to it.
+    members: Bools
+
+
+def divide(approximation: Approximation, z: Floats) -> list[SampledMode]:
+    """The modes that hold any draws, the heaviest first."""
+    nearest = approximation.mixture.assess(z.reshape(-1, z.shape[-1]))[1].argmax(axis=0)
+    modes = [SampledMode(optimum, nearest == index) for index, optimum in enumerate(approximation.optima)]
+    return sorted((mode for mode in modes if mode.members.any()), key=lambda mode: -mode.members.sum())
 
 
 def apart(first: Floats, second: Floats) -> bool:

@@ -14,7 +14,7 @@ from ..density.target import Target
 from ..search.multistart import distinct_optima, run_start
 from ..search.optimiser import Optimum
 from .mixture import robust_spread
-from .modes import Approximation, approximate
+from .modes import Approximation, SampledMode, approximate, divide
 from .sampler import Sample, sample
 
 _PRIOR_DRAWS = 4000
@@ -25,7 +25,8 @@ _TOLERATED_ERROR = 0.01
 @dataclass(frozen=True)
 class Posterior:
     sample: Sample
-    approximation: Approximation
+    # The heaviest first.
+    modes: list[SampledMode]
     optima: list[Optimum]
     # (draw, slot)
     prior: Floats
@@ -49,7 +50,7 @@ def sample_posterior(
     optima = _with_optima_near_draws(target, drawn, known, workers) if look_again else known
     if any(all(optimum is not old for old in known) for optimum in optima):
         approximation = approximate(target, optima, spread)
-    return Posterior(drawn, approximation, optima, prior, target.settings)
+    return Posterior(drawn, divide(approximation, drawn.z), optima, prior, target.settings)
 
 
 def _loosest_safe_settings(target: Target, approximation: Approximation) -> Settings:

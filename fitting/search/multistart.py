@@ -25,7 +25,8 @@ _SEARCH_BUDGET, _FIRST_BUDGET, _FINAL_BUDGET = 100, 600, 2000
 
 @dataclass(frozen=True)
 class Search:
-    # The log density at which each start ended, in the order of the starts.
+    # Where each start ended, and the log density there, in the order of the starts.
+    ends: Floats
     log_densities: Floats
     # Distinct, the best first.
     optima: list[Optimum]
@@ -45,7 +46,7 @@ def search(target: Target, count: int, seed: int, workers: Workers, key: str = "
     optima = distinct_optima(target, ends, [], workers, f"{key}-finish")
     # The best start, once finished, is what reached the best optimum.
     log_densities[log_densities.argmax()] = optima[0].point.log_density
-    return Search(log_densities, optima)
+    return Search(np.array([end["z"] for end in ends]), log_densities, optima)
 
 
 def run_start(target: Target, start: Floats, budget: int = _SEARCH_BUDGET) -> Arrays:
