@@ -22,6 +22,30 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Estimate:
+    """What a fit says of one parameter. The fields from `mean` on are None without sampling.
+
+    Attributes
+    ----------
+    estimate : float
+        The point estimate, of the kind that `Summary.estimate_kind` names.
+    stderr : float or None
+        Its standard error, from the likelihood's information without priors. None where that means nothing.
+    identifiable : bool
+        Whether `status` is "identified".
+    status : str
+        What the data can tell of it, such as "identified" or "on a bound".
+    tied_to : tuple of str
+        The parameters with which the data fix only a combination.
+    mean, sd, median : float or None
+        Of the posterior.
+    lower, upper : float or None
+        The central 95% of the posterior.
+    r_hat : float or None
+        R-hat, across the ensembles and the two halves of the kept steps.
+    ess_bulk, ess_tail : float or None
+        The bulk and tail effective sample sizes.
+    """
+
     estimate: float
     stderr: float | None
     identifiable: bool
@@ -30,7 +54,6 @@ class Estimate:
     mean: float | None = None
     sd: float | None = None
     median: float | None = None
-    # The central 95% of the posterior.
     lower: float | None = None
     upper: float | None = None
     r_hat: float | None = None
@@ -40,9 +63,22 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Mode:
+    """One of several separate optima that fit about equally well.
+
+    Attributes
+    ----------
+    log_likelihood : float
+        At this optimum.
+    estimates : mapping
+        Each estimated parameter's value there.
+    share : float or None
+        After sampling, its share of the draws.
+    lower, upper : mapping or None
+        After sampling, the central 95% of those draws, by parameter.
+    """
+
     log_likelihood: float
     estimates: Mapping[str, float]
-    # After sampling: its share of the draws, and their 95% intervals.
     share: float | None = None
     lower: Mapping[str, float] | None = None
     upper: Mapping[str, float] | None = None
@@ -50,14 +86,45 @@ class Mode:
 
 @dataclass(frozen=True)
 class Starts:
+    """How the optimiser's starts ended.
+
+    Attributes
+    ----------
+    count : int
+        The number of starts.
+    reached_best : int
+        How many reached the best optimum.
+    shortfalls : tuple of float
+        How far below the best each one ended, in log density, best first.
+    """
+
     count: int
     reached_best: int
-    # How far below the best each one ended, in log density, best first.
     shortfalls: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Sampling:
+    """The sampler's effort.
+
+    Attributes
+    ----------
+    ensembles : int
+        The number of independent ensembles. Each is one chain of the posterior.
+    walkers : int
+        The number in each ensemble.
+    steps : int
+        The steps of each walker, in all rounds.
+    kept_steps : int
+        Those of the last round, from which the draws come.
+    max_steps : int
+        The budget for `steps`.
+    draws : int
+        The number of posterior draws, in all chains.
+    failed_share : float
+        The share of the last round's proposals at which the model could not be solved.
+    """
+
     ensembles: int
     walkers: int
     steps: int
@@ -69,14 +136,23 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Check:
-    """How well the fit predicts one observed column."""
+    """How well the fit predicts one observed column.
 
-    # Those that are not censored.
+    Attributes
+    ----------
+    rows : int
+        The number of rows that are not censored.
+    coverage_50, coverage_95 : float or None
+        The shares of those that lie inside their central predictive intervals.
+    autocorrelation : float or None
+        Of the residuals, from one time to the next within each group.
+    x_label, y_label : str
+        The labels of its figure.
+    """
+
     rows: int
-    # The shares of the rows that lie inside their central predictive intervals.
     coverage_50: float | None
     coverage_95: float | None
-    # Of the residuals, from one time to the next within each group.
     autocorrelation: float | None
     x_label: str
     y_label: str
@@ -84,6 +160,20 @@ class Check:
 
 @dataclass(frozen=True)
 class Source:
+    """A table that was given to the fit.
+
+    Attributes
+    ----------
+    name : str
+        How messages name it.
+    rows : int
+        Its number of rows, used or not.
+    credit : str
+        Where a bundled table was published.
+    cautions : tuple of str
+        What to know before trusting a bundled table.
+    """
+
     name: str
     rows: int
     credit: str = ""
@@ -92,6 +182,48 @@ class Source:
 
 @dataclass(frozen=True)
 class Summary:
+    """The numbers and words of a fit. This is `summary.json`.
+
+    Attributes
+    ----------
+    format : int
+        The version of the layout: 1.
+    converged : bool
+        Whether the sampler passed its diagnostics, or with "lsq" whether the optimiser came to rest.
+    verdict : Verdict
+        What the data can and cannot tell.
+    warnings : tuple of str
+        Reasons for care.
+    model : str
+        The model's name.
+    method : str
+        As given to `fit`.
+    seed : int
+        As given to `fit`.
+    estimate_kind : str
+        "maximum likelihood", "posterior mode" or, for a hierarchical model, "posterior median".
+    log_likelihood : float
+        At the estimate, with all constants.
+    observations : int
+        The number of values that were fitted.
+    parameters : mapping
+        Name to `Estimate`. A group's copy is named as in "a[stream]".
+    held : mapping
+        The other parameters' values.
+    modes : tuple of Mode
+        Empty unless there are several.
+    starts : Starts
+        How the optimiser's starts ended.
+    sampling : Sampling or None
+        None without sampling.
+    checks : mapping
+        Each observed column's `Check`.
+    data : tuple of Source
+        The tables.
+    notes : tuple of str
+        How the data were read, and which parameters were held and why.
+    """
+
     format: int
     converged: bool
     verdict: Verdict
@@ -99,13 +231,11 @@ class Summary:
     model: str
     method: str
     seed: int
-    # "maximum likelihood", "posterior mode" or, for a hierarchical model, "posterior median".
     estimate_kind: str
     log_likelihood: float
     observations: int
     parameters: Mapping[str, Estimate]
     held: Mapping[str, float]
-    # Empty unless there are several.
     modes: tuple[Mode, ...]
     starts: Starts
     sampling: Sampling | None
@@ -116,16 +246,43 @@ class Summary:
 
 @dataclass(frozen=True)
 class Fitted:
-    """The fit beside the data, as figures show it: the table's own time, and shares for counts of trials."""
+    """The fit beside the data, as figures show it: in the table's own time, and as shares for counts of trials.
 
-    # Per data row: observation, group, x, observed, trials, censored, expected, lower, upper, residual, table, row.
+    Attributes
+    ----------
+    points : DataFrame
+        One row per fitted value: `observation`, `group`, `x`, `observed`, `trials`, `censored`, `expected`, the 95%
+        predictive limits `lower` and `upper`, `residual`, and its `table` and `row`, both counted from 0.
+    curves : DataFrame
+        On a fine grid: `observation`, `group`, `x`, `median`, then 95% limits: `lower` and `upper` for the model's own
+        value, and `new_lower` and `new_upper` for a new observation.
+    """
+
     points: pd.DataFrame
-    # On a fine grid: observation, group, x, median, lower, upper, new_lower, new_upper.
     curves: pd.DataFrame
 
 
 @dataclass(frozen=True, repr=False)
 class FitResult(Displayed):
+    """What `fit` gives.
+
+    Attributes
+    ----------
+    summary : Summary
+        The fields of `summary.json`.
+    fitted : Fitted
+        What the data figures show.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.fit("share_by_habitat", "johnson2017", method="lsq", starts=1)
+    >>> round(result.log_likelihood, 2), result.summary.observations
+    (-54.23, 31)
+    """
+
     kind: ClassVar[str] = "fit"
 
     summary: Summary
@@ -136,23 +293,27 @@ class FitResult(Displayed):
 
     @property
     def converged(self) -> bool:
+        """Whether the sampler passed its diagnostics, or with "lsq" whether the optimiser came to rest."""
         return self.summary.converged
 
     @property
     def log_likelihood(self) -> float:
+        """The log-likelihood at the estimate, with all constants."""
         return self.summary.log_likelihood
 
     @property
     def verdict(self) -> Verdict:
+        """What the data can and cannot tell."""
         return self.summary.verdict
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons for care."""
         return self.summary.warnings
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """One row per estimated parameter, with the fields of summary.json."""
+        """One row per estimated parameter, with the fields of `Estimate`."""
         rows = {name: asdict(estimate) for name, estimate in self.summary.parameters.items()}
         frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
         numeric = [name for name in frame if name not in ("identifiable", "status", "tied_to")]

@@ -16,13 +16,14 @@ from ..dynamics.trace import Trace, trace_equilibria
 from ..models.graph import names_in
 from ..models.reader import ModelSource
 from .folder import MODEL_FILE
-from .running import Execution, RunKeywords, as_typed, command_line
+from .running import Execution, RunKeywords, as_typed, command_line, explains
 from .saving import run_saved
 
 if TYPE_CHECKING:
     from ..dynamics.control import Control
 
 
+@explains()
 def equilibria(
     model: ModelSource,
     *,
@@ -33,10 +34,36 @@ def equilibria(
     seed: int = 0,
     **keywords: Unpack[RunKeywords],
 ) -> Equilibria:
-    """Find where the model rests, on the boundary and inside, with the eigenvalues and stability of each point.
+    """Find where a model rests, on the boundary and inside, with the eigenvalues and stability of each point.
 
-    Rates that depend on t are frozen `at` that time, by default the end of the model's run. `negative` also lists
-    points with a state below 0 that the model cannot take there. With `out`, a report with phase portraits is written.
+    Newton's method runs from many starts, which cannot prove that no equilibrium was missed.
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A catalogue name, a model file or a loaded model.
+    values : mapping, optional
+        Parameter values in place of the model's. This is `--set`.
+    scenario : str, optional
+        One of the model's scenarios, applied before `values`.
+    at : float, optional
+        When to freeze rates that depend on t. By default the model's `until`, or else 0.
+    negative : bool
+        Also list points with a state below 0 that the model cannot take there.
+    seed : int
+        The seed of the starts.
+    **keywords
+
+    Returns
+    -------
+    Equilibria
+        A sequence of points, the stable ones first.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.equilibria("food_chain")[0].kind
+    'stable spiral'
     """
     flow, flags = _prepare(model, values, scenario, at)
     options = {"at": at, "negative": negative, "seed": seed}
@@ -51,6 +78,7 @@ def equilibria(
     )
 
 
+@explains()
 def trace(
     model: ModelSource,
     parameter: str,
@@ -63,9 +91,44 @@ def trace(
     seed: int = 0,
     **keywords: Unpack[RunKeywords],
 ) -> Trace:
-    """Follow the equilibria as `parameter` goes `between` two values, and mark where their stability changes.
+    r"""Follow the equilibria along one parameter, round any folds, and mark where their stability changes.
 
-    The default is the parameter's range. The other keywords are those of `equilibria`.
+    Parameters
+    ----------
+    model : str, path or Model
+        A catalogue name, a model file or a loaded model.
+    parameter : str
+        The parameter to move.
+    between : (float, float), optional
+        Its lowest and highest value. By default, its `range`.
+    values : mapping, optional
+        Parameter values in place of the model's. This is `--set`.
+    scenario : str, optional
+        One of the model's scenarios, applied before `values`.
+    at : float, optional
+        When to freeze rates that depend on t. By default the model's `until`, or else 0.
+    negative : bool
+        Also follow points with a state below 0 that the model cannot take there.
+    seed : int
+        The seed of the searches for equilibria.
+    **keywords
+
+    Returns
+    -------
+    Trace
+        The branches, and their folds, Hopf points and branch points.
+
+    Raises
+    ------
+    RunError
+        If no isolated equilibrium is found.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> model = lampfit.models.loads('parameters.h = 0.1\nstates.N = { initial = 1, rate = "N * (1 - N) - h" }')
+    >>> [(change.kind, round(change.value, 4)) for change in lampfit.trace(model, "h", (0.1, 0.3)).changes]
+    [('fold', 0.25)]
     """
     flow, flags = _prepare(model, values, scenario, at)
     about = flow.model.parameter(parameter)
@@ -88,6 +151,7 @@ def trace(
     )
 
 
+@explains()
 def control(
     model: ModelSource | None = None,
     *,
@@ -105,10 +169,54 @@ def control(
     seed: int = 0,
     **keywords: Unpack[RunKeywords],
 ) -> Control:
-    """Poles, zeros and Bode plot of a `transfer` function of s, or of a model linearised at an equilibrium.
+    """Give the poles, zeros and Bode plot of a transfer function or of a linearised model, and try a PID loop on it.
 
-    For a model, `input` is a parameter and `output` an expression. `pid` = (kp, ki, kd) closes the loop: on the
-    nonlinear model, the input then moves within `limits` (by default its bounds) to bring the output to `setpoint`.
+    Parameters
+    ----------
+    model : str, path or Model, optional
+        A catalogue name, a model file or a loaded model. Give this or `transfer`.
+    transfer : str, optional
+        A rational function of s. It takes only `pid`, `setpoint`, `until` and the keywords from `out` on.
+    input : str, optional
+        For a model, the parameter to move.
+    output : str, optional
+        For a model, the expression to watch.
+    equilibrium : int
+        Where to linearise, counted from 1 in the order of `equilibria`.
+    pid : (float, float, float), optional
+        The gains kp, ki and kd, which close the loop. A model's loop is run on its nonlinear equations.
+    setpoint : float, optional
+        The output to hold. A model's loop needs it; for a transfer function it is 1 by default.
+    limits : (float, float), optional
+        The lowest and highest input. By default, the parameter's bounds.
+    until : float, optional
+        When the loop's run ends. By default the model's `until`, or for a transfer function a time that its poles set.
+    values : mapping, optional
+        Parameter values in place of the model's. This is `--set`.
+    scenario : str, optional
+        One of the model's scenarios, applied before `values`.
+    at : float, optional
+        When to freeze rates that depend on t, for linearising. By default the model's `until`, or else 0.
+    seed : int
+        The seed of the search for equilibria.
+    **keywords
+
+    Returns
+    -------
+    Control
+        The plant, and with `pid` the loop.
+
+    Raises
+    ------
+    RunError
+        If the model cannot be linearised and there is no `pid`, or its loop cannot be solved.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.control(transfer="1 / (s - 1)", pid=(4, 2, 0))
+    >>> result.plant.stability, result.loop.stability
+    ('unstable', 'stable')
     """
     from ..dynamics.control import Control
     from ..dynamics.control_analysis import checked_output, control_transfer, linear_plant, nonlinear_loop

@@ -14,7 +14,7 @@ from ..fitting.density.problem import Problem, make_problem
 from ..fitting.options import Columns, FitOptions
 from ..models.reader import ModelSource
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, several
+from .running import Execution, RunKeywords, as_typed, command_line, explains, several
 from .saving import run_saved
 
 if TYPE_CHECKING:
@@ -26,7 +26,29 @@ DataSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | datasets.Table"
 
 
 class FitKeywords(RunKeywords, total=False):
-    """How the tables are read and mapped to the model. Each is the flag of the same name."""
+    """How the tables are read and mapped to the model.
+
+    Attributes
+    ----------
+    rename : mapping, optional
+        A header in the table to the model's name for that column.
+    time : str, optional
+        The header of the time column. By default it is found by its name, such as "t", "days", "year" or "date".
+    time_unit : str, optional
+        That column's unit: "second", "minute", "hour", "day", "week", "month", "year", "calendar-year" or "date".
+    where : str or sequence of str, optional
+        Keep only the rows that meet every condition, such as "water=Erie,Huron", "water!=Erie" or "year>=1990".
+    long : sequence of str, optional
+        The two headers of a long table, if they are not "variable" and "value".
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where a table leaves it open.
+    date_order : {"dmy", "mdy"}, optional
+        The order in dates such as 03/04/2010, where a table leaves it open.
+    encoding : str, optional
+        That of a text file. By default UTF-8 or UTF-16, or else Windows-1252 with a note.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+    """
 
     rename: Mapping[str, str]
     time: str | None
@@ -39,6 +61,7 @@ class FitKeywords(RunKeywords, total=False):
     sheet: str | None
 
 
+@explains(FitKeywords)
 def fit(
     model: ModelSource,
     data: DataSource | Sequence[DataSource],
@@ -54,8 +77,46 @@ def fit(
 ) -> FitResult:
     """Fit a model to one table or several: lmfit from many starts, then emcee until it has converged.
 
-    `method="lsq"` stops at the maximum of the likelihood, with bounds on and priors off. `values` holds parameters, as
-    --set does, and `free` estimates ones that the file holds. With `out`, the run folder and its report are written.
+    Parameters
+    ----------
+    model : str, path or Model
+        A catalogue name, a model file or a loaded model.
+    data : str, path, DataFrame, Table, or a list of them
+        A file, the name of a bundled table, or the data. Several tables are fitted together.
+    method : {"mcmc", "lsq"}
+        "mcmc" samples the posterior. "lsq" stops at the maximum of the likelihood, with bounds on and priors off.
+    seed : int
+        The seed of the starts and the sampler. The result does not depend on `workers`.
+    values : mapping, optional
+        Hold these parameters, or single copies such as "a[stream]", at these values. This is `--set`.
+    free : str or sequence of str
+        Estimate these parameters, which the model file holds.
+    scenario : str, optional
+        Hold the values of one of the model's scenarios.
+    starts : int, optional
+        The optimiser's starts. By default 32, or 8 for over 5,000 rows or a Python right-hand side.
+    max_steps : int
+        The sampler's budget, in steps of each walker. If it ends first, the result is kept but is not `converged`.
+    **keywords
+
+    Returns
+    -------
+    FitResult
+        The estimates, the posterior and the verdict.
+
+    Raises
+    ------
+    InputError
+        If the model, a table or an option is wrong, or `out` is taken.
+    RunError
+        If the input was sound, but there is no result.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1)
+    >>> result.converged, round(result.summary.parameters["alpha"].estimate, 2)
+    (True, 0.54)
     """
     options = FitOptions(method, seed, dict(values or {}), several(free), scenario, starts, max_steps)
     problem, flags, execution = prepare(model, data, options, keywords)

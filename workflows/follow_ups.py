@@ -28,12 +28,13 @@ from .fit_files import as_fit, own_folder, save_inputs
 from .folder import Destination, NewFolder, add_to_manifest, digest, locked, read_manifest
 from .kinds import KINDS
 from .result_files import Result
-from .running import Execution, RunKeywords, as_typed, command_line, several
+from .running import Execution, RunKeywords, as_typed, command_line, explains, several
 from .saving import run_saved
 
 Run = FitResult | Destination
 
 
+@explains()
 def profile(
     run: Run,
     *,
@@ -43,7 +44,42 @@ def profile(
     level: float = 0.95,
     **keywords: Unpack[RunKeywords],
 ) -> profiles.ProfileResult:
-    """Profile-likelihood intervals for the named parameters and outputs, or for all of them."""
+    """Give profile-likelihood intervals: pin one quantity and refit the rest, with bounds on and priors off.
+
+    If the fit has a folder, `out` is by default a new folder inside it, and the work joins the fit's report.
+
+    Parameters
+    ----------
+    run : FitResult, str or path
+        A fit, or its folder.
+    parameters : str or sequence of str
+        The parameters to profile. With neither this nor `outputs`, every estimated parameter and every output.
+    outputs : str or sequence of str
+        The model's outputs to profile.
+    until : float, optional
+        When the run ends, for the outputs. By default the model's `until`, or else the data's last time.
+    level : float
+        The confidence level, from 0.5 to below 1.
+    **keywords
+
+    Returns
+    -------
+    ProfileResult
+        The intervals, and how each side ends.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or the parameter is held or acts only through priors.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> run = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1)
+    >>> interval = lampfit.profile(run, parameters="alpha").intervals.iloc[0]
+    >>> print(f"{interval.lower:.1f} to {interval.upper:.1f}")
+    0.4 to 0.7
+    """
     if not 0.5 <= level < 1:
         raise InputError(f"--level is {level:g}. Give a share from 0.5 to below 1, such as 0.95.")
     fit = as_fit(run)
@@ -62,6 +98,7 @@ def profile(
     return _joined(fit, result)
 
 
+@explains()
 def predict(
     run: Run,
     *,
@@ -76,10 +113,51 @@ def predict(
     seed: int = 0,
     **keywords: Unpack[RunKeywords],
 ) -> prediction.PredictionResult:
-    """Predict from the posterior, or from the `prior`, at `times` in the model's unit.
+    """Predict from a fit, at new times or under other values, with the differences between cases draw by draw.
 
-    Each of `scenarios`, or else `values`, is laid beside the fitted case, with the differences draw by draw. `at` gives
-    the data columns that the model reads. A threshold such as "peak_hares>80" gives that event's probability.
+    If the fit has a folder, `out` is by default a new folder inside it, and the work joins the fit's report.
+
+    Parameters
+    ----------
+    run : FitResult, str or path
+        A fit, or its folder. An "lsq" fit has no draws, so it gives no bands for the model's own values.
+    times : array_like, optional
+        When to predict, in the model's unit from t = 0. By default, a fine grid up to `until`.
+    until : float, optional
+        When the run ends. By default the last of `times`, or else the model's `until`, or else the data's last time.
+    at : mapping, optional
+        One value or several for each data column that the model reads. By default, their medians.
+    scenarios : str or sequence of str
+        The model's scenarios to lay beside the fitted case.
+    values : mapping, optional
+        Parameter values to set in each of `scenarios`, or else in one further case. This is `--set`.
+    thresholds : str or sequence of str
+        Events such as "peak_hares>80", whose probability is given for each case.
+    prior : bool
+        Draw from the prior in place of the posterior.
+    draws : int
+        The most draws to use, from 100 to 100,000.
+    seed : int
+        The seed of the choice of draws, and of new observations.
+    **keywords
+
+    Returns
+    -------
+    PredictionResult
+        Medians and 95% limits of the states, defined values, observations and outputs.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or `prior` or `thresholds` is asked of an "lsq" fit.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> run = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1)
+    >>> result = lampfit.predict(run, times=[21, 22], values={"alpha": 0.3})
+    >>> result.outputs["scenario"].unique().tolist()
+    ['as fitted', 'alpha = 0.3', 'alpha = 0.3 - as fitted']
     """
     fit = as_fit(run)
     columns = {
@@ -116,8 +194,41 @@ def predict(
     return _joined(fit, result)
 
 
+@explains()
 def compare(runs: Sequence[Run] | Mapping[str, Run], **keywords: Unpack[RunKeywords]) -> comparison.ComparisonResult:
-    """Rank fits of the same data by PSIS-LOO, AIC and BIC. A mapping gives the runs your own names."""
+    """Rank fits of the same data by PSIS-LOO, or by AIC if one of them has no posterior. BIC is given too.
+
+    If the first fit has a folder, `out` is by default a new folder inside it, and the work joins that fit's report.
+
+    Parameters
+    ----------
+    runs : sequence or mapping
+        Two fits or more, each a `FitResult` or a folder. A mapping gives them your own names.
+    **keywords
+
+    Returns
+    -------
+    ComparisonResult
+        The scores, and whether any lead is clear.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two runs, or their data differ.
+
+    References
+    ----------
+    - Vehtari et al. 2024, JMLR 25:72, for the limit on Pareto k.
+    - Sivula et al. 2020, arXiv:2008.10296, for when a difference is small.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> free = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1)
+    >>> held = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1, values={"hare0": 15})
+    >>> lampfit.compare({"free": free, "held": held}).verdict.headline
+    'The data favour free.'
+    """
     if isinstance(runs, str) or len(runs) < 2:
         raise InputError("compare needs two runs or more. Give each one's folder.")
     fits = [as_fit(run) for run in (runs.values() if isinstance(runs, Mapping) else runs)]
@@ -142,6 +253,7 @@ def compare(runs: Sequence[Run] | Mapping[str, Run], **keywords: Unpack[RunKeywo
     return _joined(fits[0], result)
 
 
+@explains(FitKeywords)
 def calibrate(
     model: ModelSource | FitResult,
     data: DataSource | Sequence[DataSource] = (),
@@ -156,10 +268,57 @@ def calibrate(
     max_steps: int = 4096,
     **keywords: Unpack[FitKeywords],
 ) -> calibration.CalibrationResult:
-    """Simulate `sets` tables from the prior, with the times and groups of `data`; fit each; and test the ranks.
+    """Simulate tables from the prior, fit each, and test that the ranks of the true values are uniform.
 
-    A fit's result stands for its model, data and held values. `simulate_with` makes the data with another model, which
-    shows what a wrong likelihood would do.
+    Given a fit that has a folder, `out` is by default a new folder inside it, and the work joins the fit's report.
+
+    Parameters
+    ----------
+    model : str, path, Model or FitResult
+        A catalogue name, a model file or a loaded model. A fit's result stands for its model, data and held values,
+        and then `data`, `values`, `free`, `scenario` and the keywords that read tables cannot be given.
+    data : str, path, DataFrame, Table, or a list of them
+        The tables whose times and groups the simulated ones take.
+    sets : int
+        The number of simulated data sets, from 10 to 100,000. With under 100, only a gross error shows.
+    simulate_with : str, path or Model, optional
+        Make the data with this other model, to see what a wrong likelihood would do.
+    seed : int
+        The seed of the simulated data and of their fits.
+    values : mapping, optional
+        Hold these parameters at these values. This is `--set`.
+    free : str or sequence of str
+        Estimate these parameters, which the model file holds.
+    scenario : str, optional
+        Hold the values of one of the model's scenarios.
+    starts : int, optional
+        The optimiser's starts in each fit. By default, half as many as in `fit`.
+    max_steps : int
+        The sampler's budget in each fit, in steps of each walker.
+    **keywords
+
+    Returns
+    -------
+    CalibrationResult
+        The ranks and their tests.
+
+    Raises
+    ------
+    RunError
+        If the prior gives no usable data, or the simulated data cannot be fitted.
+
+    References
+    ----------
+    - Talts et al. 2018, arXiv:1804.06788.
+    - Modrák et al. 2023, arXiv:2211.02383, for ranking the log-likelihood.
+
+    Examples
+    --------
+    This is far too short to be a real test.
+
+    >>> import lampfit
+    >>> len(lampfit.calibrate("share_by_habitat", "johnson2017", sets=10, starts=1, max_steps=16).ranks)
+    10
     """
     if not 10 <= sets <= 100_000:
         raise InputError(f"--sets is {sets}. Give a number from 10 to 100,000.")

@@ -29,7 +29,7 @@ from ..sensitivity.options import Options, Posterior, checked_count
 from ..sensitivity.selection import select
 from ..sensitivity.study import make_subject
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, several
+from .running import Execution, RunKeywords, as_typed, command_line, explains, several
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
@@ -38,6 +38,7 @@ _SAMPLES, _MOST_SAMPLES = 1024, 100_000
 _FEWEST_MISSES = 10
 
 
+@explains()
 def schedule(
     model: Source,
     *,
@@ -55,10 +56,56 @@ def schedule(
     seed: int = 0,
     **keywords: Unpack[RunKeywords],
 ) -> Schedule:
-    """The decisions of least `cost` that reach the `target`, such as "final(N) <= 10", with that `probability`.
+    """Find the cheapest decisions that reach a target with a stated probability, and check them on fresh draws.
 
-    Each decision is a parameter that goes `between` two values or `among` a list. The other parameters are uncertain
-    as in `sobol`; if `model` is a fit, they are drawn together from its posterior. Fresh draws check the answer.
+    A decision is a parameter. The others are uncertain as in `sobol`, but a fit's are drawn together.
+
+    Parameters
+    ----------
+    model : str, path, Model or FitResult
+        A catalogue name, a model file or a loaded model; or a fit or its folder, whose posterior is then used.
+    cost : str
+        What to make least, written as an output is. It may name the model's outputs. An uncertain cost is averaged.
+    target : str
+        A comparison of such expressions, as in "final(N) <= 10". Join several with `and` or `or`.
+    between : mapping, optional
+        Each decision that has a range, to (low, high).
+    among : mapping, optional
+        Each decision that has a list, to its values.
+    probability : float
+        How surely the target must be reached, from 0.001 to 0.999.
+    samples : int, optional
+        The draws in the search. By default 1,024, and more for a probability near 0 or 1.
+    until : float, optional
+        When each solve ends. By default, the model's `until`.
+    values : mapping, optional
+        Hold these parameters at these values. This is `--set`.
+    scenario : str, optional
+        Hold the values of one of the model's scenarios.
+    free : str or sequence of str
+        Make these held parameters uncertain too.
+    ranges : mapping, optional
+        An uncertain parameter to (low, high), to which "log" or "linear" may be added.
+    seed : int
+        The seed of the draws and of the search.
+    **keywords
+
+    Returns
+    -------
+    Schedule
+        The decisions, their cost, and whether the check confirms them.
+
+    Raises
+    ------
+    RunError
+        If no schedule is enough. The message gives the best one found.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> model = lampfit.models.loads("parameters = { dose = 1, effect = { value = 1, range = [0.5, 1.5] } }")
+    >>> lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="dose * effect >= 1").decisions
+    {'dose': 2.0}
     """
     execution, free, values, ranges = Execution.of(keywords), several(free), dict(values or {}), dict(ranges or {})
     loaded, posterior = open_source(model, free)

@@ -19,7 +19,32 @@ if TYPE_CHECKING:
 
 
 def load_run(folder: Destination, model: Model | None = None) -> Any:
-    """The result that a run folder holds. A run of a wrapped Python function needs that `model` again."""
+    """Open a finished run of any kind.
+
+    Parameters
+    ----------
+    folder : str or path
+        The run folder.
+    model : Model, optional
+        For a run of a wrapped Python function, which a folder cannot hold: that model again.
+
+    Returns
+    -------
+    result
+        Of the class that the run's verb gives.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a finished run, is damaged, or is from a newer lampfit.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.control(transfer="1 / (s + 2)", out="plant")
+    >>> lampfit.load_run("plant").plant.stability
+    'stable'
+    """
     path = Path(folder).expanduser()
     kind = read_manifest(path).kind
     if kind not in KINDS:
@@ -41,7 +66,31 @@ def _page(run: Any) -> tuple[Page, Path | None]:
 
 
 def report(run: Any, out: Destination | None = None) -> Path:
-    """Write report.html and the figures of a result or a run folder, there or into `out`. Gives the page's path."""
+    """Write `report.html` and the figures of a run.
+
+    Parameters
+    ----------
+    run : result, str or path
+        The result of an analysis, or its folder.
+    out : str or path, optional
+        The folder to write to. By default, the run's own.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Raises
+    ------
+    InputError
+        If the result has no folder, and `out` is not given.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.report(lampfit.control(transfer="1 / (s + 2)"), "page").as_posix()
+    'page/report.html'
+    """
     from ..reports.page import write_page
 
     page, folder = _page(run)
@@ -55,5 +104,22 @@ def report(run: Any, out: Destination | None = None) -> Path:
 
 
 def figures(run: Any) -> dict[str, Figure]:
-    """The report's matplotlib figures by name, for a result or a run folder."""
+    """Draw the figures of a run's report.
+
+    Parameters
+    ----------
+    run : result, str or path
+        The result of an analysis, or its folder.
+
+    Returns
+    -------
+    dict
+        Name to matplotlib `Figure`.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> "bode" in lampfit.figures(lampfit.control(transfer="1 / (s + 2)"))
+    True
+    """
     return {chart.name: chart.figure() for chart in _page(run)[0].charts}

@@ -13,15 +13,37 @@ from ..common.records import from_plain, to_json
 from ..engine.workers import Arrays, Workers
 from ..studies.findings import Findings
 from ..studies.reproduction import STUDIES, Reproduction, check
-from .running import Execution, RunKeywords, command_line, several
+from .running import Execution, RunKeywords, command_line, explains, several
 from .saving import run_saved
 
 
+@explains()
 def reproduce(study: str | Sequence[str] = (), *, seed: int = 0, **keywords: Unpack[RunKeywords]) -> Reproduction:
     """Compute again what the catalogue's studies print, and give each claim a verdict.
 
-    `study` names one or several, as in the result's table; the default is all. With `out`, claims.csv and a report with
-    the studies' main figures are written.
+    Parameters
+    ----------
+    study : str or sequence of str
+        The studies, as the result's `table` names them. By default, all.
+    seed : int
+        The seed of the fits and random draws.
+    **keywords
+
+    Returns
+    -------
+    Reproduction
+        The claims. One that does not reproduce is a finding, and no error.
+
+    Raises
+    ------
+    InputError
+        If there is no such study. The message offers names.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> sorted(lampfit.reproduce("parasites").claims["verdict"])
+    ['does not reproduce', 'reproduces']
     """
     asked = several(study)
     for name in asked:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import shlex
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 from ..common.errors import suggest
 from ..datasets.text_marks import protect
@@ -18,20 +19,45 @@ from .folder import Destination, NewFolder
 if TYPE_CHECKING:
     import pandas as pd
 
+Verb = TypeVar("Verb", bound=Callable[..., Any])
+
 
 class RunKeywords(TypedDict, total=False):
-    """The keywords that say how a verb runs. None of them changes its result."""
+    """The keywords that say how a verb runs. None of them changes its result.
 
-    # The run folder; with None, nothing is written.
+    Attributes
+    ----------
+    out : str or path, optional
+        The run folder, which gets the results and `report.html`. With None, nothing is written.
+    resume : bool, default False
+        Carry on the run in `out`, or give its result if it has finished. What decides the result must be unchanged.
+    overwrite : bool, default False
+        Replace a run that is already in `out`.
+    workers : int, optional
+        The number of cores to use. By default, all.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster, or its address, for the work that is split into jobs.
+    progress : bool, default False
+        Show notes and progress bars on stderr.
+    """
+
     out: Destination | NewFolder | None
     resume: bool
     overwrite: bool
-    # Every core by default.
     workers: int | None
-    # A Dask scheduler's address, or a Client.
     scheduler: Any
-    # Notes and progress bars on stderr.
     progress: bool
+
+
+def explains(*groups: type) -> Callable[[Verb], Verb]:
+    """Replace the line `**keywords` of a verb's docstring by the Attributes of these groups and of `RunKeywords`."""
+
+    def fill(verb: Verb) -> Verb:
+        entries = (inspect.cleandoc(group.__doc__ or "").partition("---\n")[2] for group in (*groups, RunKeywords))
+        verb.__doc__ = inspect.cleandoc(verb.__doc__ or "").replace("**keywords", "\n".join(entries))
+        return verb
+
+    return fill
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..models import Model
 from ..sensitivity.options import Options, Posterior
 from ..sensitivity.study import make_study
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, several
+from .running import Execution, RunKeywords, as_typed, command_line, explains, several
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
@@ -26,7 +26,19 @@ Result = TypeVar("Result", bound="Analysis")
 
 
 class SweepKeywords(RunKeywords, total=False):
-    """What is solved. Each is the flag of the same name; `values` is --set, and `outputs` is --output."""
+    """What is solved.
+
+    Attributes
+    ----------
+    until : float, optional
+        When each solve ends. By default, the model's `until`.
+    scenario : str, optional
+        Hold the values of one of the model's scenarios.
+    values : mapping, optional
+        Hold these parameters at these values. This is `--set`.
+    outputs : str or sequence of str, optional
+        Only these of the model's outputs. By default, all.
+    """
 
     until: float | None
     scenario: str | None
@@ -35,16 +47,28 @@ class SweepKeywords(RunKeywords, total=False):
 
 
 class RangeKeywords(SweepKeywords, total=False):
-    """What is varied, and over what."""
+    """What is varied, and over what.
+
+    Attributes
+    ----------
+    seed : int, default 0
+        The seed of the design and of the bootstrap.
+    free : str or sequence of str, optional
+        Vary these held parameters too. With a fit, a name such as "a[stream]" chooses a group's copy.
+    ranges : mapping, optional
+        Name to (low, high), to which "log" or "linear" may be added. Any other parameter takes its posterior if `model`
+        is a fit, or else its `range`, or else its prior, or else 20% either side of its value.
+    groups : mapping, optional
+        A group's name to the parameters that are ranked as one.
+    """
 
     seed: int
     free: str | Sequence[str]
-    # Name to (low, high), or to (low, high, "log").
     ranges: Mapping[str, Sequence[Any]] | None
-    # A group's name to its parameters.
     groups: Mapping[str, Sequence[str]] | None
 
 
+@explains(RangeKeywords, SweepKeywords)
 def sobol(
     model: Source,
     *,
@@ -54,10 +78,42 @@ def sobol(
     states: str | Sequence[str] = (),
     **keywords: Unpack[RangeKeywords],
 ) -> SobolResult:
-    """Share out the variance of each output among the parameters. `model` may be a fit, whose posterior is then used.
+    """Share out the variance of each output among the parameters, which are drawn independently.
 
-    The sample doubles until every 95% limit is within 0.02, or up to `max_samples`. `samples` fixes it instead, at the
-    next power of two. `states` are followed over time. With `out`, the run folder and its report are written.
+    Parameters
+    ----------
+    model : str, path, Model or FitResult
+        A catalogue name, a model file or a loaded model; or a fit or its folder, whose posterior is then used.
+    samples : int, optional
+        The base sample, rounded up to a power of two. By default it doubles until every 95% limit is within 0.02.
+    max_samples : int, optional
+        The most that doubling may reach. By default, what 500,000 solves allow; 10,000 for a Python right-hand side.
+    second_order : bool
+        Also give an index for each pair, at nearly twice the cost.
+    states : str or sequence of str
+        The states whose indices are followed over time. By default, the first six.
+    **keywords
+
+    Returns
+    -------
+    SobolResult
+        First-order and total indices, with 95% limits.
+
+    Raises
+    ------
+    RunError
+        If any parameter set gives no result. The message says where the failures lie.
+
+    References
+    ----------
+    Saltelli et al. 2010, doi:10.1016/j.cpc.2009.09.018.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.sobol("lotka_volterra", samples=1024, outputs="mean_lynx")
+    >>> sorted(result.indices.nlargest(2, "ST")["parameter"])
+    ['alpha', 'beta']
     """
     call = _Call.of(model, keywords, RangeKeywords, several(states))
     study = make_study(call.model, call.options, call.posterior, over_time=True)
@@ -70,12 +126,41 @@ def sobol(
     return call.run(SobolResult, partial(run_sobol, study, plan), flags)
 
 
+@explains(RangeKeywords, SweepKeywords)
 def morris(
     model: Source, *, samples: int | None = None, levels: int = 4, **keywords: Unpack[RangeKeywords]
 ) -> MorrisResult:
-    """Screen the parameters along `samples` trajectories on a grid of `levels`, and say which can be held.
+    """Screen the parameters by their elementary effects, and say which can be held.
 
-    `model` may be a fit, whose posterior is then used. With `out`, the run folder and its report are written.
+    Parameters
+    ----------
+    model : str, path, Model or FitResult
+        A catalogue name, a model file or a loaded model; or a fit or its folder, whose posterior is then used.
+    samples : int, optional
+        The number of trajectories. By default 512, or 32 for a Python right-hand side.
+    levels : int
+        An even number of grid points in each range.
+    **keywords
+
+    Returns
+    -------
+    MorrisResult
+        `mu`, `mu_star` and `sigma`, in each output's unit per whole range of a parameter, with 95% limits.
+
+    Raises
+    ------
+    RunError
+        If any parameter set gives no result. The message says where the failures lie.
+
+    References
+    ----------
+    Campolongo et al. 2007, doi:10.1016/j.envsoft.2006.10.004.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> "lynx0" in lampfit.morris("lotka_volterra", outputs="mean_lynx").negligible
+    True
     """
     call = _Call.of(model, keywords, RangeKeywords)
     study = make_study(call.model, call.options, call.posterior)
@@ -88,12 +173,35 @@ def morris(
     return call.run(MorrisResult, partial(run_morris, study, samples, levels), flags)
 
 
+@explains(SweepKeywords)
 def sweep(
     model: Source, vary: str | Sequence[str] | Mapping[str, ArrayLike | None], **keywords: Unpack[SweepKeywords]
 ) -> SweepResult:
-    """Each output on a grid of one or two parameters. `vary` maps them to their values; a name alone takes its range.
+    """Give each output on a grid of one or two parameters, with the others held.
 
-    `model` may be a fit, whose estimates are then held. With `out`, the run folder and its report are written.
+    Parameters
+    ----------
+    model : str, path, Model or FitResult
+        A catalogue name, a model file or a loaded model; or a fit or its folder, whose estimates are then held.
+    vary : str, sequence of str, or mapping
+        One or two parameters, each mapped to its values. A name alone, or with None, takes nine points over its range.
+    **keywords
+
+    Returns
+    -------
+    SweepResult
+        The grid. A point that gives no result is NaN there.
+
+    Raises
+    ------
+    RunError
+        If no point gives a result.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.sweep("lotka_volterra", {"alpha": [0.5, 0.6], "gamma": None}, outputs="peak_hares").grid.shape
+    (18, 3)
     """
     from ..sensitivity.results import SweepResult
     from ..sensitivity.sweep import make_sweep, run_sweep

@@ -36,14 +36,38 @@ _MOST_REDRAWS = 100
 
 @dataclass(frozen=True, repr=False)
 class CalibrationResult(Displayed):
+    """What `calibrate` gives.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        Whether calibration passes, and if not, how it fails.
+    warnings : tuple of str
+        Reasons for care.
+    passed : bool
+        Whether no `p_value` is under 0.01, and at most 2% of the data sets could not be fitted.
+    table : DataFrame
+        For each parameter and the log-likelihood: `quantity`, `p_value` (allowing for all the tests made),
+        `coverage_90`, `finding`.
+    ranks : DataFrame
+        One row per simulated data set: `fit converged`, then each true value's rank among 99 draws.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.calibrate("share_by_habitat", "johnson2017", sets=10, starts=1, max_steps=16)
+    >>> result.table["quantity"].iloc[-1]
+    'log-likelihood'
+    """
+
     kind: ClassVar[str] = "calibrate"
 
     verdict: Verdict
     warnings: tuple[str, ...]
     passed: bool
-    # quantity, p_value (allowing for all the tests made), coverage_90, finding.
     table: pd.DataFrame
-    # For each simulated data set: whether its fit converged, and each true value's rank among 99 draws.
     ranks: pd.DataFrame
     folder: Path | None = None
 

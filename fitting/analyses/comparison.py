@@ -24,16 +24,39 @@ _WORST_PARETO_K = 0.7
 
 @dataclass(frozen=True, repr=False)
 class ComparisonResult(Displayed):
+    """What `compare` gives.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        Which run the data favour, if any.
+    warnings : tuple of str
+        Reasons for care.
+    scores : DataFrame
+        One row per run, best first: `run`, the number of `parameters`, `max_log_likelihood`, `aic`, `bic`; `elpd_loo`
+        and its error `elpd_se`; its difference from the best, `elpd_diff`, and that one's error `diff_se`; `p_loo`; and
+        `high_k`, the number of observations whose Pareto k is above 0.7. A score that a run lacks is NaN.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> run = lampfit.fit("share_by_habitat", "johnson2017", method="lsq", starts=1)
+    >>> list(lampfit.compare([run, run]).table.columns)
+    ['run', 'parameters', 'max_log_likelihood', 'aic', 'bic']
+    """
+
     kind: ClassVar[str] = "compare"
 
     verdict: Verdict
     warnings: tuple[str, ...]
-    # Best first: run, parameters, max_log_likelihood, aic, bic, elpd_loo, elpd_se, elpd_diff, diff_se, p_loo, high_k.
     scores: pd.DataFrame
     folder: Path | None = None
 
     @property
     def table(self) -> pd.DataFrame:
+        """The scores, without the columns that no run has."""
         return self.scores.dropna(axis=1, how="all")
 
 

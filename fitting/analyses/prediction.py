@@ -44,26 +44,56 @@ class PredictionOptions:
 
 @dataclass(frozen=True, repr=False)
 class PredictionResult(Displayed):
+    """What `predict` gives.
+
+    The fitted case is the scenario "as fitted", and the difference between two cases is the scenario "B - A".
+
+    Attributes
+    ----------
+    verdict : Verdict
+        The probabilities and differences. It is not sound if they rest on a fit that has not converged.
+    warnings : tuple of str
+        Reasons for care.
+    source : str
+        Where the parameters came from: "posterior", "prior" or "estimate".
+    axis : str
+        The column along which `curves` run: "t", or the data column that `at` varied.
+    labels : mapping
+        The figures' labels for the axis and for each variable.
+    curves : DataFrame
+        `scenario`, `variable`, `group`, the axis, `median`, then 95% limits: `lower` and `upper` for the model's own
+        value, and `new_lower` and `new_upper` for a new observation.
+    outputs : DataFrame
+        `scenario`, `output`, `median`, `lower`, `upper`, and for a difference `probability_above_0`.
+    probabilities : DataFrame
+        `scenario`, `event`, `probability`, and its Monte Carlo standard `error`.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> run = lampfit.fit("lotka_volterra", "hewitt1921", method="lsq", starts=1)
+    >>> result = lampfit.predict(run, times=[25])
+    >>> result.source, result.axis
+    ('estimate', 't')
+    """
+
     kind: ClassVar[str] = "predict"
 
     verdict: Verdict
     warnings: tuple[str, ...]
-    # "posterior", "prior" or "estimate".
     source: str
-    # The column of `curves` along which they run: t, or the data column that `at` varied.
     axis: str
     labels: Mapping[str, str]
-    # scenario, variable, group, the axis, median, lower, upper, new_lower, new_upper. Limits are 95%: the first pair
-    # for the model's own value, and the second for a new observation. A difference is the scenario "B - A".
     curves: pd.DataFrame
-    # scenario, output, median, lower, upper, and for a difference the probability that it is above 0.
     outputs: pd.DataFrame
-    # scenario, event, probability, and its Monte Carlo standard error.
     probabilities: pd.DataFrame
     folder: Path | None = None
 
     @property
     def table(self) -> pd.DataFrame:
+        """The curves, up to 60 rows; if there are more, the outputs where the model has any."""
         return (self.outputs if len(self.curves) > 60 and len(self.outputs) else self.curves.head(60)).dropna(
             axis=1, how="all"
         )

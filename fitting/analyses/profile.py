@@ -31,21 +31,49 @@ _BETTER = 0.02
 
 @dataclass(frozen=True, repr=False)
 class ProfileResult(Displayed):
+    """What `profile` gives.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        Which quantities the data limit. It is not sound if an end is unknown.
+    warnings : tuple of str
+        Reasons for care.
+    level : float
+        The confidence level.
+    log_likelihood : float
+        The maximum, from which deviances are measured.
+    intervals : DataFrame
+        `quantity`, `estimate`, `lower`, `upper`, `lower_end`, `upper_end`, `unit`, and the deviance's `threshold`. An
+        end is "limit", "bound" (the data allow the parameter's own bound, which is given), "open" or "unknown". The
+        last two have no number.
+    points : DataFrame
+        Every refit: `quantity`, `value`, `deviance`, and `sound`, which is false if it did not come to rest.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> run = lampfit.fit("share_by_habitat", "johnson2017", method="lsq", starts=1)
+    >>> set(lampfit.profile(run).intervals["upper_end"])
+    {'limit'}
+    """
+
     kind: ClassVar[str] = "profile"
 
     verdict: Verdict
     warnings: tuple[str, ...]
     level: float
     log_likelihood: float
-    # quantity, estimate, lower, upper, lower_end, upper_end, unit, threshold. An end is "limit", "bound" (the data
-    # allow the parameter's own bound, which is given), "open" or "unknown"; the last two have no number.
     intervals: pd.DataFrame
-    # quantity, value, deviance, sound.
     points: pd.DataFrame
     folder: Path | None = None
 
     @property
     def table(self) -> pd.DataFrame:
+        """Each estimate, with the ends of its interval as text."""
+
         def words(side: str) -> list[str]:
             pairs = zip(self.intervals[side], self.intervals[f"{side}_end"], strict=True)
             return [{"limit": figure(value), "bound": f"{figure(value)} (bound)"}.get(end, end) for value, end in pairs]
