@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import LSODA, Radau
 from scipy.optimize import minimize_scalar
 
 from ..common.errors import InputError
@@ -25,13 +25,7 @@ def solve_with_scipy(system: System, inputs: Floats, times: Floats, end: float, 
     if system.delays:
         raise InputError("lag() works only in a model file. Write the rates as expressions, not as a Python function.")
     count = inputs.shape[1]
-    solution = Solution(
-        np.full((len(system.recorded), count, len(times)), np.nan),
-        np.full((len(system.watches), count), np.nan),
-        np.zeros(count, dtype=np.int64),
-        np.zeros(count),
-        np.zeros(count),
-    )
+    solution = Solution.blank(system, count, len(times))
     solver = _Solver(system, times, end, settings)
     for index in range(count):
         solver.solve(dict(zip(system.parameters, inputs[:, index], strict=True)), solution, index)
@@ -69,7 +63,7 @@ class _Solver:
                 solution.status[index] = Status.STALLED if t else Status.UNDEFINED_START
                 return
             # LSODA's error runs well above its tolerance, and it cannot start with a vanishing atol.
-            stepper = LSODA(
+            stepper = (Radau if self.settings.other_method else LSODA)(
                 lambda now, y: self._evaluate(self.rates, now, y),
                 t,
                 states,
@@ -98,15 +92,15 @@ class _Solver:
             solution.paths[:, index, due] = self._evaluate(self.recorded, times, path(times))
         for row, (watch, (begin, end)) in enumerate(zip(self.system.watches, windows, strict=True)):
 
-            def height(t: float, formulas: Formulas = self.watched[row]) -> float:
+            def watched(t: float, formulas: Formulas = self.watched[row]) -> float:
                 return float(self._evaluate(formulas, t, path(t))[0])
 
             if watch.kind == "at" and before <= end <= now:
-                solution.watched[row, index] = height(float(end))
+                solution.watched[row, index] = watched(float(end))
             elif watch.kind == "peak" and begin <= before < end:
                 nudge = (now - before) * 1e-4
-                first, second, penultimate, last = map(height, (before, before + nudge, now - nudge, now))
+                first, second, penultimate, last = map(watched, (before, before + nudge, now - nudge, now))
                 best = max(first, last)
                 if second > first and penultimate > last:
-                    best = -minimize_scalar(lambda t: -height(t), bounds=(before, now), options={"xatol": nudge}).fun
+                    best = -minimize_scalar(lambda t: -watched(t), bounds=(before, now), options={"xatol": nudge}).fun
                 solution.watched[row, index] = np.fmax(solution.watched[row, index], best)

@@ -18,6 +18,8 @@ from .system import System
 
 # Batches go to threads in pieces of this many sets: small enough to balance, large enough to hide the hand-over.
 _PIECES_PER_THREAD, _SMALLEST_PIECE = 8, 128
+# With so many short explicit steps ahead, starting again with the stiff method pays. A check is worth more of them.
+_STEPS_AHEAD, _STEPS_AHEAD_IN_A_CHECK = 1500, 20_000
 
 _kernels: dict[tuple[str, bool], "Kernel"] = {}
 
@@ -52,7 +54,7 @@ class Kernel:
     def run(self, inputs: Floats, times: Floats, end: float, settings: Settings, capacity: int) -> Solution:
         """Solve for each column of `inputs`. `capacity` is how many steps of history a delayed state may keep.
 
-        The machine code takes: parameters (name, set); times, closed by infinity; the five settings; paths (recorded
+        The machine code takes: parameters (name, set); times, closed by infinity; the six settings; paths (recorded
         value, set, time); results (status, time reached, steps, then the watches; set); room for history; the first
         set and the one after the last; the number of sets, a multiple of the lanes; of times; and `capacity`.
         """
@@ -61,7 +63,8 @@ class Kernel:
         parameters = np.empty((len(inputs), stride))
         parameters[:, :count], parameters[:, count:] = inputs, inputs[:, -1:]
         closed_times = np.append(times, np.inf)
-        numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps])
+        patience = _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD
+        numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps, patience])
         paths = np.empty((len(system.recorded), stride, len(times)))
         results = np.empty((3 + len(system.watches), stride))
         shared = [array.ctypes.data for array in (parameters, closed_times, numbers, paths, results)]

@@ -2,9 +2,12 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..common.errors import InputError
+
+# A check is this many times tighter than what it checks, down to where rounding error takes over.
+TIGHTER, TIGHTEST = 100, 1e-13
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,8 @@ class Settings:
     threads: int = 1
     # With no atol, a state keeps its relative accuracy until it has fallen to this share of its starting size.
     negligible: float = 1e-8
+    # Whether each set goes to the method that it would not have used.
+    other_method: bool = False
 
     def __post_init__(self) -> None:
         if not 1e-14 <= self.rtol <= 0.1:
@@ -26,6 +31,16 @@ class Settings:
     def absolute(self) -> tuple[float, float]:
         """The absolute tolerance: a constant, and a share of each state's starting size."""
         return (1e-290, self.rtol * self.negligible) if self.atol is None else (max(self.atol, 1e-100), 0.0)
+
+    def stricter(self) -> "Settings":
+        """A clearly tighter tolerance, with the further steps that it takes."""
+        rtol = min(self.rtol, max(self.rtol / TIGHTER, TIGHTEST))
+        atol = None if self.atol is None else self.atol / TIGHTER
+        return replace(self, rtol=rtol, atol=atol, max_steps=self.max_steps * 3)
+
+    def second_opinion(self) -> "Settings":
+        """Stricter, and by the other method. A set that the other method cannot finish goes to its usual one."""
+        return replace(self.stricter(), other_method=True)
 
 
 def check_until(until: float | None) -> None:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 from ..common.types import Floats, Ints
 from .status import Status
+from .system import System
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,14 @@ class Solution:
     status: Ints
     reached: Floats
     steps: Floats
+
+    @staticmethod
+    def blank(system: System, count: int, times: int) -> Solution:
+        paths, watched = (
+            np.full((len(system.recorded), count, times), np.nan),
+            np.full((len(system.watches), count), np.nan),
+        )
+        return Solution(paths, watched, np.zeros(count, dtype=np.int64), np.zeros(count), np.zeros(count))
 
     def overwrite(self, sets: Ints, retried: Solution) -> None:
         for field in fields(self):

@@ -18,8 +18,8 @@ from .step import Step, sum_of_squares
 from .watchers import Watcher
 
 _RUNNING = -1
-# A lane goes to the stiff method after this many strained steps, if so many more lie ahead that starting again pays.
-_STRAINED_STEPS, _STEPS_AHEAD = 30, 1500
+# A lane goes to the stiff method after this many strained steps, if more lie ahead than it has patience for.
+_STRAINED_STEPS = 30
 # Rates that depend on time are looked at this often at least, so that a smooth bump is not stepped over.
 _FEWEST_FORCED_STEPS = 40
 
@@ -44,7 +44,7 @@ class _Block:
         self.routine, self.system, self.stiff, self.first = routine, system, stiff, first
         parameters, self.times, settings, self.paths, self.results, store = map(routine.memory, range(6))
         self.stride, self.time_count, capacity = map(routine.argument, range(8, 11))
-        self.rtol, atol, floor, self.end, self.budget = (routine.reals(settings[i]) for i in range(5))
+        self.rtol, atol, floor, self.end, self.budget, self.patience = (routine.reals(settings[i]) for i in range(6))
         inputs = {symbol(name): parameters.lanes(self.stride * i + first) for i, name in enumerate(system.parameters)}
         constants = Scope(routine, inputs | {END: self.end})
         self.equations = equations = Equations(system, constants)
@@ -137,7 +137,7 @@ class _Block:
         if step.strained:
             strain = step.strained(weights).choose(self.strain.get() + 1, (self.strain.get() - 0.5).at_least(0))
             self.strain.set(strain, accepted)
-            self._stop(Status.STIFF, (self.strain.get() > _STRAINED_STEPS) & (self.end - t > wished * _STEPS_AHEAD))
+            self._stop(Status.STIFF, (self.strain.get() > _STRAINED_STEPS) & (self.end - t > wished * self.patience))
         self._stop(Status.STALLED, ~(self.h.get() > t.times_plus(4e-16, 1e-290)))
         self._stop(Status.OUT_OF_STEPS, self.steps.get() >= self.budget)
 
