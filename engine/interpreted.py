@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA, Radau
+from scipy.integrate import BDF, LSODA
 from scipy.optimize import minimize_scalar
 
 from ..common.errors import InputError
@@ -63,7 +63,7 @@ class _Solver:
                 solution.status[index] = Status.STALLED if t else Status.UNDEFINED_START
                 return
             # LSODA's error runs well above its tolerance, and it cannot start with a vanishing atol.
-            stepper = (Radau if self.settings.other_method else LSODA)(
+            stepper = (BDF if self.settings.other_method else LSODA)(
                 lambda now, y: self._evaluate(self.rates, now, y),
                 t,
                 states,
