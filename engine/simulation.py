@@ -52,11 +52,52 @@ def simulate(
     step: float | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Solve from t = 0, and give one variable per state over (`draw`, `time`).
+    """Solve a model from t = 0, for one set of parameter values or for many at once.
 
-    `parameters` maps names to one value or to one per draw; the rest keep the file's values. `defined` adds the
-    model's defined values. A draw that cannot be solved is NaN from there on, and its `failure` coordinate says why.
-    A model with a noise term gives `paths` Itô paths with that `step` and `seed`, unless `noise` is false.
+    Parameters
+    ----------
+    model : str, path or Model
+        A catalogue name, a model file or a loaded model.
+    times : array_like
+        When to report the states: finite, 0 or more, in any order.
+    parameters : mapping, optional
+        Name to one value, or to one value per draw. The rest keep the model's values. Bounds are not checked.
+    rtol : float
+        The solver's relative tolerance, from 1e-14 to 0.1.
+    atol : float, optional
+        Its absolute tolerance. Without one, each state keeps its relative accuracy down to 1e-8 of its starting size.
+    workers : int, optional
+        Threads to use. By default, one for each core.
+    scenario : str, optional
+        One of the model's scenarios, applied before `parameters`.
+    defined : bool
+        Also give the defined values that need no data column. A model with no states always gives them.
+    noise : bool
+        Whether a model with a noise term gives Itô paths. If false, its drift alone is solved.
+    paths : int, optional
+        The number of draws. It must match any list in `parameters`.
+    step : float, optional
+        The longest step of an Itô path. By default, the last time divided by 2,000.
+    seed : int
+        The seed of the noise.
+
+    Returns
+    -------
+    xarray.Dataset
+        One variable for each state, over (`draw`, `time`). A draw that cannot be solved is NaN from there on, and its
+        `failure` coordinate says why.
+
+    Raises
+    ------
+    InputError
+        If the model, a name, a time or the lengths in `parameters` are wrong.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> paths = lampfit.simulate("lotka_volterra", [0, 10, 20], {"alpha": [0.5, 0.6]})
+    >>> paths["H"].shape
+    (2, 3)
     """
     model = load(model)
     model = model.with_values(scenario=scenario) if scenario else model
@@ -93,7 +134,33 @@ def _empty_dataset(model: Model, names: tuple[tuple[str, str], ...], count: int,
 
 
 def source(model: ModelSource, *, stiff: bool = False, assembly: bool = False) -> str:
-    """The generated solver, as LLVM code or as this processor's assembly."""
+    """Give the solver that is generated for a model.
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A catalogue name, a model file or a loaded model.
+    stiff : bool
+        Give the stiff method, Rodas5P, in place of Dormand-Prince 5(4).
+    assembly : bool
+        Give this processor's assembly in place of LLVM code.
+
+    Returns
+    -------
+    str
+        The code.
+
+    Raises
+    ------
+    InputError
+        If the model has no states, or wraps a Python function.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> "define" in lampfit.engine.source("lotka_volterra")
+    True
+    """
     model = load(model)
     if not model.states or model.is_python:
         raise InputError(

@@ -20,19 +20,42 @@ _LEADERS_SHOWN, _POINTS_SHOWN = 5, 100
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Analysis(Displayed):
+    """What the results of `sobol`, `morris` and `sweep` share.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        The finding, and whether it can be used.
+    warnings : tuple of str
+        Reasons for care.
+    notes : tuple of str
+        Choices that were made for you.
+    model : str
+        The model's name.
+    until : float or None
+        When each solve ends. None if nothing had to be solved.
+    rtol : float
+        The solver's relative tolerance.
+    solves : int
+        The number of parameter sets in the design.
+    held : DataFrame
+        What was not varied: `parameter`, `value`, `reason`.
+    outputs : DataFrame
+        `output`, `formula`, `unit`, `varies`; and for a ranking, `mean` and `sd`.
+    folder : Path or None
+        The run folder, if there is one.
+    """
+
     kind: ClassVar[str]
 
     verdict: Verdict
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    # The model's name.
     model: str
     until: float | None
     rtol: float
     solves: int
-    # parameter, value, reason
     held: pd.DataFrame
-    # output, formula, unit, varies; and for a ranking, mean and sd.
     outputs: pd.DataFrame
     folder: Path | None = None
     _model: Model | None = field(default=None)
@@ -40,13 +63,27 @@ class Analysis(Displayed):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Ranking(Analysis):
+    """What the results of `sobol` and `morris` share, besides the attributes of `Analysis`.
+
+    Attributes
+    ----------
+    seed : int
+        The seed of the design and of the bootstrap.
+    samples : int
+        Sobol's base sample, or the number of Morris trajectories.
+    ranges : DataFrame
+        What was varied: `parameter`, `group`, `low`, `high`, `spacing`, `origin`.
+    indices : DataFrame
+        `output`, `parameter`, then `S1` and `ST`, or `mu`, `mu_star` and `sigma`. Each measure is followed by its 95%
+        limits, `_lower` and `_upper`. This is `indices.csv`.
+    negligible : tuple of str
+        The parameters and groups that matter to no output. Empty if the verdict is not sound.
+    """
+
     seed: int
     samples: int
-    # parameter, group, low, high, spacing, origin
     ranges: pd.DataFrame
-    # The layout of indices.csv.
     indices: pd.DataFrame
-    # The parameters and groups that matter to no output.
     negligible: tuple[str, ...]
 
     def _leaders(self, measure: str) -> pd.DataFrame:
@@ -57,15 +94,32 @@ class Ranking(Analysis):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SobolResult(Ranking):
+    """What `sobol` gives. It also has the attributes of `Ranking` and `Analysis`.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the limits of every `S1` and `ST` are within 0.02 of it.
+    interactions : DataFrame
+        `output`, `parameter`, `other`, `S2`, `S2_lower`, `S2_upper`. Empty without `second_order`.
+    over_time : DataFrame
+        The indices of the states that were followed: `state`, `time`, `parameter`, `S1`, `ST`.
+    convergence : DataFrame
+        `samples`, then the columns of `indices`, at each power of two on the way.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.sobol("lotka_volterra", samples=64, outputs="peak_hares")
+    >>> list(result.indices.columns)
+    ['output', 'parameter', 'S1', 'S1_lower', 'S1_upper', 'ST', 'ST_lower', 'ST_upper']
+    """
+
     kind: ClassVar[str] = "sobol"
 
-    # Whether every index has tight limits.
     converged: bool
-    # output, parameter, other, S2 and its limits; empty unless second-order indices were asked for.
     interactions: pd.DataFrame
-    # state, time, parameter, S1, ST
     over_time: pd.DataFrame
-    # samples, then the columns of `indices`, at each power of two on the way.
     convergence: pd.DataFrame
 
     @property
@@ -76,6 +130,21 @@ class SobolResult(Ranking):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class MorrisResult(Ranking):
+    """What `morris` gives. It also has the attributes of `Ranking` and `Analysis`.
+
+    Attributes
+    ----------
+    levels : int
+        The number of grid points in each range.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> result = lampfit.morris("lotka_volterra", samples=16)
+    >>> result.samples, result.levels
+    (16, 4)
+    """
+
     kind: ClassVar[str] = "morris"
 
     levels: int
@@ -89,11 +158,26 @@ class MorrisResult(Ranking):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SweepResult(Analysis):
+    """What `sweep` gives. It also has the attributes of `Analysis`.
+
+    Attributes
+    ----------
+    axes : mapping
+        Each swept parameter's values, in ascending order.
+    grid : DataFrame
+        One row per point: the parameters, then the outputs, which are NaN where a solve failed. The last parameter
+        changes fastest. This is `sweep.csv`.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.sweep("lotka_volterra", {"alpha": [0.6, 0.5]}).axes
+    {'alpha': (0.5, 0.6)}
+    """
+
     kind: ClassVar[str] = "sweep"
 
-    # Each swept parameter's values.
     axes: Mapping[str, tuple[float, ...]]
-    # One row per point: the parameters, then the outputs. The last parameter changes fastest.
     grid: pd.DataFrame
 
     @property
