@@ -5,15 +5,31 @@ from difflib import get_close_matches
 
 
 class LampfitError(Exception):
-    """Base of every error that lampfit raises on purpose."""
+    """Base of every error that lampfit raises on purpose.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> try:
+    ...     lampfit.models.load("lotka_voltera")
+    ... except lampfit.LampfitError as error:
+    ...     print(error)
+    'lotka_voltera' is neither a catalogue model nor a file. Did you mean 'lotka_volterra'?
+    """
 
 
 class InputError(LampfitError, ValueError):
-    """A model, a table or an option is wrong. The message names the place and the cure. Exit status 2."""
+    """A model, a table or an option is wrong.
+
+    The message names the place and the cure. It is also a `ValueError`, and is exit status 2 on the command line.
+    """
 
 
 class RunError(LampfitError, RuntimeError):
-    """The input was sound, but the run could not give a result. Exit status 1."""
+    """The input was sound, but the run could not give a result.
+
+    It is also a `RuntimeError`, and is exit status 1 on the command line.
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -9,8 +9,26 @@ UNKNOWN = "-"
 
 @dataclass(frozen=True)
 class Verdict:
+    """What an analysis found, in words. `str` gives it as the terminal shows it.
+
+    Attributes
+    ----------
+    headline : str
+        The finding.
+    sound : bool
+        False when the result should not be used as it stands.
+    points : tuple of str
+        The details, one to an item.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> verdict = lampfit.control(transfer="1 / (s + 2)").verdict
+    >>> verdict.headline, verdict.sound
+    ('The plant is stable.', True)
+    """
+
     headline: str
-    # False when the result should not be used as it stands.
     sound: bool
     points: tuple[str, ...] = ()
 

@@ -10,7 +10,15 @@ _FOLDER = Path(__file__).parent
 
 @dataclass(frozen=True)
 class Column:
-    """What a column of a bundled table holds. `unit` is empty for names and ratings."""
+    """What a column of a bundled table holds.
+
+    Attributes
+    ----------
+    description : str
+        Its meaning.
+    unit : str
+        Empty for names and ratings.
+    """
 
     description: str
     unit: str = ""
@@ -18,7 +26,29 @@ class Column:
 
 @dataclass(frozen=True)
 class Dataset:
-    """A bundled table's source, its columns, and what to know before trusting it."""
+    """What is known about a bundled table. Get one from `catalogue`.
+
+    Attributes
+    ----------
+    name : str
+        The name that `load`, `read` and `fit` take.
+    title : str
+        What it holds, in a line.
+    source : str
+        Where it was published.
+    columns : mapping
+        Header to `Column`.
+    cautions : tuple of str
+        What to know before trusting it.
+    path : Path
+        Its CSV file.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> list(lampfit.datasets.catalogue()["hewitt1921"].columns)
+    ['year', 'hare', 'lynx']
+    """
 
     name: str
     title: str
@@ -29,7 +59,19 @@ class Dataset:
 
 
 def catalogue() -> dict[str, Dataset]:
-    """Every bundled table, by name."""
+    """Describe the tables that ship with lampfit.
+
+    Returns
+    -------
+    dict
+        Name to `Dataset`, in alphabetical order.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> "johnson2017" in lampfit.datasets.catalogue()
+    True
+    """
     sources = tomllib.loads((_FOLDER / "sources.toml").read_text(encoding="utf-8"))
     return {
         name: Dataset(

@@ -30,11 +30,36 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """Read a CSV, TSV, text or xlsx file, a bundled table by its name, or a DataFrame.
+    """Read a CSV, TSV, text or xlsx file, a bundled table, or a DataFrame.
 
-    The options settle what a file leaves open: `decimal` is "point" or "comma", `date_order` is "dmy" or "mdy",
-    `encoding` is that of a text file, and `sheet` names a sheet of a workbook. What cannot be read without guessing
-    raises InputError, here or when its column is asked for.
+    Parameters
+    ----------
+    source : str, path, DataFrame or Table
+        A file, the name of a bundled table, or the data. A DataFrame's named index counts as a column.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the table leaves it open.
+    date_order : {"dmy", "mdy"}, optional
+        The order in dates such as 03/04/2010, where the table leaves it open.
+    encoding : str, optional
+        That of a text file. By default UTF-8 or UTF-16, or else Windows-1252 with a note.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+
+    Returns
+    -------
+    Table
+        Its columns are converted when they are asked for.
+
+    Raises
+    ------
+    InputError
+        For what cannot be read without guessing. A fault in one column is raised only when that column is used.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> len(lampfit.datasets.read("hewitt1921"))
+    21
     """
     _check_option("--decimal", decimal, numerals.MARKS)
     _check_option("--date-order", date_order, dates.ORDERS)
@@ -53,7 +78,29 @@ def read(
 
 
 def load(name: str) -> pd.DataFrame:
-    """A bundled table as a DataFrame. `catalogue()` has its source, units and cautions."""
+    """Give a bundled table as a DataFrame. `catalogue` has its source, units and cautions.
+
+    Parameters
+    ----------
+    name : str
+        The table's name.
+
+    Returns
+    -------
+    DataFrame
+        The whole table.
+
+    Raises
+    ------
+    InputError
+        If there is no such table.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.datasets.load("hewitt1921").shape
+    (21, 3)
+    """
     dataset = bundled.named_by(Path(name))
     if dataset is None:
         raise InputError(f"There is no bundled table '{name}'. {suggest(name, bundled.catalogue())}")

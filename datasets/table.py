@@ -28,10 +28,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table as `read` gives it.
+    """A table as `read` gives it. `len` gives its number of rows.
 
-    `notes` says whatever was not obvious about how it was read, and `about` describes it if it is a bundled one.
-    Methods that take a column accept any name that `find` does.
+    A method that converts a column raises `InputError`, with the line, for a cell that it cannot read.
+
+    Attributes
+    ----------
+    name : str
+        How messages name it.
+    columns : tuple of str
+        The headers.
+    notes : tuple of str
+        Whatever was not obvious about how it was read.
+    about : Dataset or None
+        Its source and cautions, if it is a bundled table.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> table = lampfit.datasets.read("johnson2017")
+    >>> int(table.numbers("n").sum())
+    379
     """
 
     name: str
@@ -47,7 +64,18 @@ class Table:
         return len(self._grid.positions)
 
     def find(self, name: str) -> str | None:
-        """The header equal to `name`, or else the one that differs only in case, padding, spaces or dots."""
+        """Find a column's header.
+
+        Parameters
+        ----------
+        name : str
+            The header, or one that differs only in case, padding, spaces or dots.
+
+        Returns
+        -------
+        str or None
+            The header as the table has it. None if there is no such column.
+        """
         if name in self.columns:
             return name
         matches = [header for header in self.columns if _fold(header) == _fold(name)]
@@ -57,11 +85,33 @@ class Table:
         return matches[0] if matches else None
 
     def place(self, row: int) -> str:
-        """Where a row, counted from 0, stands in the source: "counts.csv, line 14"."""
+        """Say where a row stands in the source.
+
+        Parameters
+        ----------
+        row : int
+            Counted from 0.
+
+        Returns
+        -------
+        str
+            Such as "counts.csv, line 14".
+        """
         return self._grid.place(row)
 
     def numbers(self, column: str) -> Floats:
-        """The column as finite numbers, with NaN for what is missing. 45% is 0.45."""
+        """Read a column as finite numbers. 45% is 0.45, and a limit such as `<0.1` is refused.
+
+        Parameters
+        ----------
+        column : str
+            Any name that `find` accepts.
+
+        Returns
+        -------
+        ndarray
+            NaN stands for what is missing.
+        """
         with self._reading(column) as reader:
             if reader.limits:
                 raise CellError(
@@ -70,24 +120,65 @@ class Table:
         return self.measurements(column)[0]
 
     def measurements(self, column: str) -> tuple[Floats, Bools]:
-        """Like `numbers`, but <0.1 is read as its limit, 0.1. The second array marks those cells."""
+        """Read a column of numbers that may hold detection limits, such as `<0.1`.
+
+        Parameters
+        ----------
+        column : str
+            Any name that `find` accepts.
+
+        Returns
+        -------
+        values : ndarray
+            As from `numbers`, with each limit read as its number.
+        below : ndarray of bool
+            Which cells are limits.
+        """
         with self._reading(column) as reader:
             values, limits, cells = reader.numbers, set(reader.limits), reader.contents.cells
             below = np.array([cell in limits for cell in cells]) if limits else np.zeros(len(cells), dtype=bool)
             return np.array([values.get(cell, math.nan) for cell in cells], dtype=np.float64), below
 
     def dates(self, column: str) -> NDArray[np.datetime64]:
-        """The column as `datetime64[us]`, with NaT for what is missing."""
+        """Read a column as dates.
+
+        Parameters
+        ----------
+        column : str
+            Any name that `find` accepts.
+
+        Returns
+        -------
+        ndarray
+            Of `datetime64[us]`, with NaT for what is missing.
+        """
         with self._reading(column) as reader:
             return np.array(list(map(reader.moments.get, reader.contents.cells)), dtype="datetime64[us]")
 
     def labels(self, column: str) -> list[str | None]:
-        """The column as names of groups, with None for what is missing. Spellings of one name are merged."""
+        """Read a column as names of groups. Spellings of one name are merged.
+
+        Parameters
+        ----------
+        column : str
+            Any name that `find` accepts.
+
+        Returns
+        -------
+        list of str
+            None stands for what is missing.
+        """
         with self._reading(column) as reader:
             return list(map(reader.labels.get, reader.contents.cells))
 
     def to_frame(self) -> pd.DataFrame:
-        """The data as read: numbers where a whole column is numbers, dates where it is dates, and else labels."""
+        """Convert every column.
+
+        Returns
+        -------
+        DataFrame
+            Numbers where a whole column is numbers, dates where it is dates, and else labels.
+        """
         import pandas as pd
 
         convert = {"numbers": self.numbers, "dates": self.dates, "labels": self.labels}
@@ -95,7 +186,13 @@ class Table:
         return pd.DataFrame({header: convert[kind](header) for header, kind in kinds.items()})
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a clean UTF-8 copy, which reads back the same with no options and holds no live formula."""
+        """Write a clean UTF-8 copy, which reads back the same with no options and holds no live formula.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write or replace.
+        """
         columns = []
         for reader in self._readers:
             spellings = reader.clean_spellings()

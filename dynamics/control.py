@@ -19,18 +19,29 @@ from .stability import UNDECIDED
 
 @dataclass(frozen=True)
 class Plant:
-    """The linear system with no controller."""
+    """The linear system with no controller.
 
-    # "stable", "unstable" or "undecided".
+    Attributes
+    ----------
+    stability : str
+        "stable", "unstable" or "undecided".
+    poles : tuple of complex
+        Rightmost first. With a delay, the rightmost only.
+    zeros : tuple of complex or None
+        Rightmost first. None with a delay.
+    steady_gain : float or None
+        The change of the output at rest, per unit change of the input. None if there is a pole at 0.
+    bode : DataFrame
+        `frequency` in radians per unit of time, `gain_db`, `phase_degrees`.
+    state : mapping or None
+        Where a model was linearised.
+    """
+
     stability: str
-    # With a delay, the rightmost poles only, and the zeros are None.
     poles: tuple[complex, ...]
     zeros: tuple[complex, ...] | None
-    # The change of the output at rest, per unit change of the input; None if there is a pole at 0.
     steady_gain: float | None
-    # frequency, gain_db, phase_degrees
     bode: pd.DataFrame
-    # Where a model was linearised.
     state: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
@@ -40,18 +51,32 @@ class Plant:
 
 @dataclass(frozen=True)
 class Loop:
-    """The plant under PID control."""
+    """The plant under PID control.
+
+    Attributes
+    ----------
+    pid : Pid
+        The gains.
+    setpoint : float
+        The output that was asked for.
+    stability : str
+        Of the loop at rest: "stable", "unstable", "undecided", or "unreachable" if no input holds the setpoint.
+    poles : tuple of complex
+        Of the loop at rest, rightmost first.
+    response : DataFrame
+        `t` and `output`. For a model, also `input`, and the output without control as `uncontrolled`.
+    late_error : float
+        The largest distance from the setpoint over the last fifth of the run.
+    saturated : float
+        The share of the run for which the input is at a limit.
+    """
 
     pid: Pid
     setpoint: float
-    # Of the loop at rest: "stable", "unstable", "undecided", or "unreachable" if no input holds the setpoint.
     stability: str
     poles: tuple[complex, ...]
-    # t and output; for a model, also input, and the output without control as uncontrolled.
     response: pd.DataFrame
-    # The largest distance from the setpoint over the last fifth of the run.
     late_error: float
-    # The share of the run for which the input is at a limit.
     saturated: float = 0.0
 
     def __post_init__(self) -> None:
@@ -60,12 +85,34 @@ class Loop:
 
 @dataclass(frozen=True, repr=False)
 class Control(Displayed):
+    """What `control` gives.
+
+    Attributes
+    ----------
+    input : str
+        The parameter that is moved. Empty for a transfer function.
+    output : str
+        The expression that is watched, or the transfer function's text.
+    plant : Plant or None
+        None if the model has no equilibrium at which it can be linearised.
+    loop : Loop or None
+        None without `pid`.
+    cautions : tuple of str
+        The same as `warnings`.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.control(transfer="1 / (s + 2)").plant.steady_gain
+    0.5
+    """
+
     kind: ClassVar[str] = "control"
 
-    # For a transfer function, `input` is empty and `output` is its text.
     input: str
     output: str
-    # None if the model has no equilibrium at which it can be linearised.
     plant: Plant | None
     loop: Loop | None
     cautions: tuple[str, ...] = ()
@@ -74,6 +121,7 @@ class Control(Displayed):
 
     @property
     def verdict(self) -> Verdict:
+        """Whether the plant and the loop are stable. It is not sound if the loop is unstable or unreachable."""
         sentences, points = [], []
         if plant := self.plant:
             sentences.append(f"{'Without control the' if self.loop else 'The'} plant {_IS[plant.stability]}.")
@@ -100,10 +148,12 @@ class Control(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons for care."""
         return self.cautions
 
     @property
     def table(self) -> pd.DataFrame:
+        """The poles, the zeros and the closed loop's poles, as text."""
         rows = {
             "poles": self.plant.poles if self.plant else None,
             "zeros": self.plant.zeros if self.plant else None,

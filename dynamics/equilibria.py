@@ -24,12 +24,23 @@ _MOST_LISTED = 100
 
 @dataclass(frozen=True)
 class Equilibrium:
+    """One point at which a model rests.
+
+    Attributes
+    ----------
+    state : mapping
+        Each state's value.
+    stable : bool
+        True only if small disturbances are shown to die away. `kind` tells "undecided" from unstable.
+    eigenvalues : tuple of complex
+        Rightmost first. With a delay, the rightmost of the endlessly many characteristic roots.
+    kind : str
+        "stable node", "stable spiral", "saddle", "unstable node", "unstable spiral" or "undecided".
+    """
+
     state: Mapping[str, float]
-    # True only if small disturbances are shown to die away; `kind` tells "undecided" from unstable.
     stable: bool
-    # Rightmost first. With a delay, the rightmost of the endlessly many characteristic roots.
     eigenvalues: tuple[complex, ...]
-    # "stable node", "stable spiral", "saddle", "unstable node", "unstable spiral" or "undecided".
     kind: str
 
     def __post_init__(self) -> None:
@@ -37,18 +48,37 @@ class Equilibrium:
 
     @property
     def period(self) -> float | None:
-        """Of the slowest-dying oscillation around it, if there is one."""
+        """The period of the slowest-dying oscillation around it, or None if there is none."""
         return next((2 * np.pi / root.imag for root in self.eigenvalues if root.imag > 0), None)
 
 
 @dataclass(frozen=True, repr=False)
 class Equilibria(Displayed):
-    """A sequence of `Equilibrium`: stable ones first, and then those with the most states present."""
+    """What `equilibria` gives. It is also a sequence of its `points`.
+
+    Attributes
+    ----------
+    points : tuple of Equilibrium
+        Stable ones first, and then those with the most states present.
+    time : float or None
+        When the rates were frozen, if they depend on t.
+    notes : tuple of str
+        How the search went, and what it left out.
+    cautions : tuple of str
+        The same as `warnings`.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> [point.stable for point in lampfit.equilibria("food_chain")]
+    [True, False, False, False]
+    """
 
     kind: ClassVar[str] = "equilibria"
 
     points: tuple[Equilibrium, ...]
-    # When the rates were frozen, if they depend on t.
     time: float | None
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
@@ -66,6 +96,7 @@ class Equilibria(Displayed):
 
     @property
     def verdict(self) -> Verdict:
+        """How many are stable, unstable and undecided. It is not sound if none was found."""
         if not self.points:
             return Verdict("No equilibrium was found.", False, self.notes)
         stable, undecided = sum(point.stable for point in self), sum(point.kind == UNDECIDED for point in self)
@@ -75,10 +106,12 @@ class Equilibria(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons for care."""
         return self.cautions
 
     @property
     def table(self) -> pd.DataFrame:
+        """One row per point: its number, states, kind and eigenvalues."""
         rows = [
             {"#": number}
             | apart_from(point.state, "kind", "eigenvalues")

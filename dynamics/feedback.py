@@ -17,9 +17,15 @@ OUTPUT, DEMAND, _INTEGRAL, _SMOOTHED = "PID output", "PID demand", "PID integral
 
 @dataclass(frozen=True)
 class Pid:
-    """input = its usual value + kp e + ki (integral of e) - kd (slope of the output), where e = setpoint - output.
+    """The gains of a PID controller.
 
-    The slope is of the output and not of the error, so that a step in the setpoint gives no kick.
+    With e = setpoint - output, input = its usual value + kp e + ki (integral of e) - kd (slope of the output). The
+    slope is of the output and not of the error, so that a step in the setpoint gives no kick.
+
+    Attributes
+    ----------
+    kp, ki, kd : float
+        The proportional, integral and derivative gains.
     """
 
     kp: float

@@ -38,35 +38,78 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class Check:
-    """How the chosen schedule did on fresh draws."""
+    """How the chosen schedule did on fresh draws.
+
+    Attributes
+    ----------
+    draws : int
+        The number of fresh draws.
+    reached : int
+        How many reached the target.
+    failed : int
+        How many could not be solved, or gave no value. They count as missing the target.
+    lower : float
+        The probability is at least this, with 95% confidence.
+    """
 
     draws: int
     reached: int
-    # Counted among those that did not reach the target.
     failed: int
-    # The probability is at least this, with 95% confidence.
     lower: float
 
     @property
     def probability(self) -> float:
+        """The share of the draws that reached the target."""
         return self.reached / self.draws
 
 
 @dataclass(frozen=True, repr=False)
 class Schedule(Displayed):
+    """What `schedule` gives.
+
+    Attributes
+    ----------
+    decisions : mapping
+        Each decision's chosen value.
+    cost : float
+        Their cost: its mean over the fresh draws, where it is uncertain.
+    target : str
+        The condition, as it was given.
+    required : float
+        The probability that was asked for.
+    check : Check
+        How the schedule did on fresh draws.
+    uncertain : mapping
+        Each uncertain parameter, and where its values came from.
+    curves : DataFrame
+        Each decision moved alone: `decision`, `value`, `probability`, `cost`.
+    percentiles : tuple of float
+        Percentiles 0 to 100 of the quantity in the target over the fresh draws, if there is just one.
+    notes : tuple of str
+        How the search went.
+    cautions : tuple of str
+        The same as `warnings`.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> model = lampfit.models.loads("parameters = { dose = 1, effect = { value = 1, range = [0.5, 1.5] } }")
+    >>> result = lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="dose * effect >= 1")
+    >>> result.confirmed, result.check.probability
+    (True, 1.0)
+    """
+
     kind: ClassVar[str] = "schedule"
 
     decisions: Mapping[str, float]
-    # Its mean over the fresh draws, where it is uncertain.
     cost: float
     target: str
-    # The probability that was asked for.
     required: float
     check: Check
     uncertain: Mapping[str, str]
-    # decision, value, probability, cost: each decision moved alone.
     curves: pd.DataFrame
-    # Percentiles 0 to 100 of the quantity in the target over the fresh draws, if there is just one.
     percentiles: tuple[float, ...]
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
@@ -75,10 +118,12 @@ class Schedule(Displayed):
 
     @property
     def confirmed(self) -> bool:
+        """Whether the check's lower limit is at least the probability that was asked for."""
         return self.check.lower >= self.required
 
     @property
     def verdict(self) -> Verdict:
+        """The schedule and the evidence for it. It is sound if the schedule is confirmed."""
         chosen = listed(f"{name} = {figure(value)}" for name, value in self.decisions.items())
         headline = f"The cheapest schedule found has {chosen}, and costs {figure(self.cost)}."
         check = self.check
@@ -92,10 +137,12 @@ class Schedule(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons for care."""
         return self.cautions
 
     @property
     def table(self) -> pd.DataFrame:
+        """One row per decision: `decision`, `value`."""
         return pd.DataFrame({"decision": list(self.decisions), "value": list(self.decisions.values())})
 
 

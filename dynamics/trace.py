@@ -29,7 +29,17 @@ _MOST_BRANCHES = 40
 
 @dataclass(frozen=True)
 class Branch:
-    """One curve, point by point: the parameter's value, each state, and "stable", "unstable" or "undecided"."""
+    """One curve of equilibria, point by point.
+
+    Attributes
+    ----------
+    values : tuple of float
+        The parameter's value.
+    states : mapping
+        Each state's values.
+    stability : tuple of str
+        "stable", "unstable" or "undecided".
+    """
 
     values: tuple[float, ...]
     states: Mapping[str, tuple[float, ...]]
@@ -38,21 +48,60 @@ class Branch:
 
 @dataclass(frozen=True)
 class Change:
-    # "fold", "Hopf", "branch point", or "other" at a kink or where stability becomes undecided.
+    """A place where a branch turns back, or its stability changes.
+
+    Attributes
+    ----------
+    kind : str
+        "fold", "Hopf", "branch point", or "other" at a kink or where stability becomes undecided.
+    value : float
+        The parameter's value.
+    state : mapping
+        Each state's value.
+    branch : int
+        Counted from 1.
+    before, after : str
+        The stability below and above `value`. At a fold, on either side in the order of the branch's points.
+    period : float or None
+        Of the oscillation that is born at a Hopf point.
+    """
+
     kind: str
     value: float
     state: Mapping[str, float]
-    # Counted from 1.
     branch: int
-    # On either side, in the order of the branch's points; at all but a fold, below and above `value`.
     before: str
     after: str
-    # Of the oscillation that is born at a Hopf point.
     period: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Trace(Displayed):
+    r"""What `trace` gives.
+
+    Attributes
+    ----------
+    parameter : str
+        The parameter that was moved.
+    between : tuple of float
+        Its lowest and highest value.
+    branches : tuple of Branch
+        The curves of equilibria.
+    changes : tuple of Change
+        In ascending order of the parameter.
+    cautions : tuple of str
+        The same as `warnings`.
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> model = lampfit.models.loads('parameters.h = 0.1\nstates.N = { initial = 1, rate = "N * (1 - N) - h" }')
+    >>> list(lampfit.trace(model, "h", (0.1, 0.3)).points.columns)
+    ['branch', 'h', 'N', 'stability']
+    """
+
     kind: ClassVar[str] = "trace"
 
     parameter: str
@@ -65,6 +114,7 @@ class Trace(Displayed):
 
     @property
     def verdict(self) -> Verdict:
+        """Where stability changes."""
         places = dict.fromkeys(f"{figure(c.value, 6)} ({c.kind})" for c in self.changes if c.before != c.after)
         span = f"{self.parameter} = {figure(self.between[0])} to {figure(self.between[1])}"
         headline = f"Stability changes at {self.parameter} = {listed(places)}."
@@ -77,10 +127,12 @@ class Trace(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons for care."""
         return self.cautions
 
     @property
     def table(self) -> pd.DataFrame:
+        """One row for each of `changes`."""
         own = ("kind", "branch", "stability", "period")
         rows = [
             {"kind": c.kind, "branch": c.branch}
@@ -93,7 +145,7 @@ class Trace(Displayed):
 
     @property
     def points(self) -> pd.DataFrame:
-        """Every point of every branch."""
+        """Every point of every branch, as in `branches.csv`."""
         frames = [
             {"branch": number}
             | apart_from({self.parameter: branch.values, **branch.states}, "branch", "stability")

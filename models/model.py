@@ -85,10 +85,46 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A parsed and checked model file. Get one from `load` or `loads`."""
+    """A parsed and checked model. Get one from `load`, `loads` or `wrap`.
+
+    Attributes
+    ----------
+    name : str
+        The catalogue name, the file's stem, or the name that was given.
+    origin : str
+        How messages name the file.
+    text : str
+        The file's text.
+    description, source : str
+        What it is and where it is from, as the file says.
+    notes : tuple of str
+        The file's notes.
+    time_unit : str
+        The unit of t and of every rate. Empty if the file gives none.
+    start : float, date or None
+        The calendar year or date of t = 0.
+    until : float or None
+        When a run ends by default.
+    parameters : mapping
+        Name to its entry, which has the file's keys as attributes: `value`, `fixed`, `min`, `max`, `prior` and so on.
+    definitions : mapping
+        The formulas of `[define]`, each after those that it uses.
+    states, observations, outputs, scenarios : mapping
+        The entries of `[states]`, `[observe]`, `[outputs]` and `[scenarios]`, by name.
+    aliases : mapping
+        Other headers under which a data column may come.
+    changed_values : mapping
+        What `with_values` has set, which `text` does not show.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> model = lampfit.models.load("lotka_volterra")
+    >>> list(model.states), model.values["alpha"]
+    (['H', 'L'], 0.55)
+    """
 
     name: str
-    # How messages name the file.
     origin: str
     text: str
     description: str
@@ -98,15 +134,12 @@ class Model:
     start: float | datetime.date | None
     until: float | None
     parameters: Mapping[str, Parameter]
-    # Ordered so that each comes after those that it uses.
     definitions: Mapping[str, Formula]
     states: Mapping[str, State]
     observations: Mapping[str, Density]
     outputs: Mapping[str, Formula]
     scenarios: Mapping[str, Scenario]
-    # Other headers under which a data column may come.
     aliases: Mapping[str, tuple[str, ...]]
-    # What `with_values` has set, which `text` does not show.
     changed_values: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -118,7 +151,31 @@ class Model:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
     def with_values(self, values: Mapping[str, float] | None = None, scenario: str | None = None) -> Model:
-        """A copy with parameters held at the scenario's values, and then at `values`."""
+        """Give a copy in which some parameters are held.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Name to value. These override the scenario's.
+        scenario : str, optional
+            One of the model's scenarios.
+
+        Returns
+        -------
+        Model
+            The copy.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a value is outside its bounds.
+
+        Examples
+        --------
+        >>> import lampfit
+        >>> lampfit.models.load("lotka_volterra").with_values({"alpha": 0.6}).values["alpha"]
+        0.6
+        """
         if scenario is not None and scenario not in self.scenarios:
             raise InputError(f"{self.origin} has no scenario '{scenario}'. {suggest(scenario, self.scenarios)}")
         parameters = dict(self.parameters)

@@ -30,12 +30,46 @@ ModelSource = Model | str | os.PathLike[str]
 
 
 def catalogue() -> list[str]:
-    """The names of the models that ship with lampfit."""
+    """List the models that ship with lampfit.
+
+    Returns
+    -------
+    list of str
+        Their names, in alphabetical order.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> "lotka_volterra" in lampfit.models.catalogue()
+    True
+    """
     return sorted(path.stem for path in _CATALOGUE.glob("*.toml"))
 
 
 def load(name_or_path: ModelSource) -> Model:
-    """The catalogue model of that name, or the model in that file."""
+    """Read a catalogue model or a model file.
+
+    Parameters
+    ----------
+    name_or_path : str, path or Model
+        A catalogue name is tried before a file of that name. A `Model` is returned as it is.
+
+    Returns
+    -------
+    Model
+        The checked model.
+
+    Raises
+    ------
+    InputError
+        If there is no such model, or the file is wrong.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.models.load("lotka_volterra")
+    <Model lotka_volterra: states H, L; 8 parameters>
+    """
     if isinstance(name_or_path, Model):
         return name_or_path
     if not isinstance(name_or_path, str | os.PathLike):
@@ -57,7 +91,31 @@ def _from_catalogue(name: str) -> Model:
 
 
 def loads(text: str, name: str = "model") -> Model:
-    """The model that this TOML text describes."""
+    """Read a model from the text of a model file.
+
+    Parameters
+    ----------
+    text : str
+        The TOML text.
+    name : str
+        What results and messages call the model.
+
+    Returns
+    -------
+    Model
+        The checked model.
+
+    Raises
+    ------
+    InputError
+        If the text is wrong.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> lampfit.models.loads('states.N = { initial = 10, rate = "-N" }', "decay")
+    <Model decay: states N; 0 parameters>
+    """
     return _from_text(text, name, name)
 
 

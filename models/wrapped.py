@@ -30,12 +30,43 @@ def wrap(
     name: str | None = None,
     **sections: Any,
 ) -> Model:
-    """A model whose equations are a Python function. It is solved by SciPy, far more slowly than a model file.
+    """Make a model whose equations are a Python function. SciPy solves it, far more slowly than a model file.
 
-    With `states` (name to initial value), `function(t, y, p)` gives their rates in that order. Without, `function(p)`
-    gives the values named in `returns`, in order or as a mapping. `p` maps the parameters, and any `inputs` (data
-    columns, or "t"), to numbers. `parameters` and the other keywords (`observe`, `outputs`, `time_unit`, ...) are
-    those of a model file.
+    Parameters
+    ----------
+    function : callable
+        With `states`, `function(t, y, p)` gives their rates, and `y` is an array in their order. Without, `function(p)`
+        gives the values named in `returns`, in order or as a mapping. `p` maps the parameters and `inputs` to numbers.
+    parameters : mapping
+        As in a model file: name to a number, which is held, or to a mapping with `value`, `min`, `prior` and so on.
+    states : mapping, optional
+        Name to initial value, or to a mapping with `initial` and a state's other keys.
+    returns : sequence of str
+        With no states, the names of the function's results.
+    inputs : sequence of str
+        With no states, the data columns, or "t", that the function needs in `p`.
+    name : str, optional
+        What results and messages call the model. By default, the function's name.
+    **sections
+        The other sections and keys of a model file, such as `observe`, `outputs`, `time_unit` and `until`.
+
+    Returns
+    -------
+    Model
+        The checked model. It cannot use `lag`.
+
+    Raises
+    ------
+    InputError
+        Unless just one of `states` and `returns` is given; or if a section, or a trial call of `function`, is wrong.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> def decay(t, y, p):
+    ...     return -p["k"] * y
+    >>> lampfit.models.wrap(decay, states={"N": 10}, parameters={"k": 0.5})
+    <Model decay: states N; 1 parameters>
     """
     label = name or str(getattr(function, "__name__", "function"))
     if bool(states) == bool(returns) or (states and inputs):

@@ -35,6 +35,20 @@ def check(study: str, seed: int) -> Findings:
 
 @dataclass(frozen=True, repr=False)
 class Reproduction(Displayed):
+    """What `reproduce` gives.
+
+    Attributes
+    ----------
+    folder : Path or None
+        The run folder, if there is one.
+
+    Examples
+    --------
+    >>> import lampfit
+    >>> list(lampfit.reproduce("parasites").claims.columns)
+    ['study', 'name', 'claim', 'printed', 'computed', 'verdict', 'reason', 'rule']
+    """
+
     kind: ClassVar[str] = "reproduce"
 
     _findings: Mapping[str, Findings]
@@ -42,12 +56,13 @@ class Reproduction(Displayed):
 
     @property
     def claims(self) -> pd.DataFrame:
-        """One row per claim, as in claims.csv."""
+        """One row per claim, as in `claims.csv`."""
         rows = [{"study": study, **asdict(claim)} for study, found in self._findings.items() for claim in found.claims]
         return pd.DataFrame(rows)
 
     @property
     def verdict(self) -> Verdict:
+        """How many claims reproduce. It is sound unless there are warnings."""
         counts = Counter(self.claims["verdict"])
         headline = (
             f"Of {counted(counts.total(), 'claim')}, {counts[REPRODUCES]} reproduce, {counts[CORRECTED]} reproduce "
@@ -57,6 +72,7 @@ class Reproduction(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons for care."""
         return tuple(warning for found in self._findings.values() for warning in found.warnings)
 
     @property
