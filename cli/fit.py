@@ -22,10 +22,10 @@ starts = click.option(
 @data
 @click.option(
     "--method",
-    type=click.Choice(["mcmc", "lsq"]),
+    type=click.Choice(["mcmc", "lsq", "none"]),
     default="mcmc",
     show_default=True,
-    help="lsq is maximum likelihood only: bounds on, priors off.",
+    help="lsq is maximum likelihood only: bounds on, priors off. none scores the file's values.",
 )
 @flags.together(flags.seed, flags.values, free, flags.scenario)
 @starts

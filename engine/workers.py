@@ -51,7 +51,7 @@ class Workers:
         self._cleanup = ExitStack()
         self._cluster: Any = None
         self._processes: Processes | None = None
-        self._seconds_alone = 0.0
+        self._seconds_alone, self._prefix = 0.0, ""
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
@@ -63,9 +63,14 @@ class Workers:
     def __exit__(self, *error: object) -> None:
         self._cleanup.close()
 
+    def again(self) -> Self:
+        """For work that is done over: from here on, the keys that were used before name new jobs."""
+        self._prefix += "again-"
+        return self
+
     def map(self, key: str, jobs: Sequence[Job], label: str = "", threads: bool = False) -> Iterator[Arrays]:
         """Each job's result, in order. `key` is unique within a run; `threads` suits jobs that are compiled code."""
-        shown = self.progress and bool(label)
+        key, shown = self._prefix + key, self.progress and bool(label)
         with ExitStack() as stack:
             bar = stack.enter_context(_Bar(total=len(jobs), desc=label, leave=False, disable=None if shown else True))
             # One thread for linear algebra: its sums must not depend on the machine, and the cores are taken.

@@ -1,22 +1,35 @@
 """A whole fit, from a checked problem to its result."""
 
+from dataclasses import replace
+
 from ..engine.workers import Workers
 from .assessment.checks import check_fit
-from .assessment.estimates import estimate
+from .assessment.convergence import solver_complaint
+from .assessment.estimates import from_likelihood, from_posterior
 from .assessment.summary import summarise
 from .density.problem import Problem
-from .density.target import Target
+from .density.target import Target, make_target
 from .result import FitResult
 from .sampling.posterior import sample_posterior
+from .search.maximum_likelihood import find_maximum, quick_profiles
 from .search.multistart import default_starts, search
 
 
 def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
     options, posterior = problem.options, None
-    found = search(target, options.starts or default_starts(target), options.seed, workers)
+    starts = options.starts or default_starts(target)
     if target.space.with_priors:
+        found = search(target, starts, options.seed, workers)
         posterior = sample_posterior(target, found.optima, options.max_steps, options.seed, workers)
-    estimates = estimate(target, (posterior or found).optima, posterior)
+        estimates = from_posterior(target, posterior, options.seed, workers)
+    else:
+        target, found = find_maximum(target, starts, options.seed, workers)
+        estimates = from_likelihood(target, found, quick_profiles(target, found, workers))
+    if complaint := solver_complaint(target, estimates.values, posterior):
+        if not problem.strict:
+            strict = replace(problem, strict=True)
+            return run_fit(strict, make_target(strict), workers.again())
+        estimates = replace(estimates, complaint=complaint)
     fitted, checks, draws = check_fit(problem, estimates.values, posterior)
     summary = summarise(problem, found, posterior, estimates, checks)
     return FitResult(summary, fitted, _problem=problem, _draws=draws)

@@ -32,8 +32,8 @@ class FitOptions:
     columns: Columns = field(default_factory=Columns)
 
     def __post_init__(self) -> None:
-        if self.method not in ("mcmc", "lsq"):
-            raise InputError(f"--method is '{self.method}'. Choose mcmc or lsq.")
+        if self.method not in ("mcmc", "lsq", "none"):
+            raise InputError(f"--method is '{self.method}'. Choose mcmc, lsq or none.")
         if self.starts is not None and not 1 <= self.starts <= 10_000:
             raise InputError(f"--starts is {self.starts}. Give a number from 1 to 10,000.")
         if self.max_steps < 16:

@@ -22,7 +22,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a fit says of one parameter. The fields from `mean` on are None without sampling.
+    """What a fit says of one parameter. The fields from `mean` to `ess_tail` are None without sampling.
 
     Attributes
     ----------
@@ -44,6 +44,8 @@ class Estimate:
         R-hat, across the ensembles and the two halves of the kept steps.
     ess_bulk, ess_tail : float or None
         The bulk and tail effective sample sizes.
+    detail : str
+        "only an upper limit", "only a lower limit", "runs off without limit", or empty.
     """
 
     estimate: float
@@ -59,6 +61,7 @@ class Estimate:
     r_hat: float | None = None
     ess_bulk: float | None = None
     ess_tail: float | None = None
+    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -316,7 +319,7 @@ class FitResult(Displayed):
         """One row per estimated parameter, with the fields of `Estimate`."""
         rows = {name: asdict(estimate) for name, estimate in self.summary.parameters.items()}
         frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
-        numeric = [name for name in frame if name not in ("identifiable", "status", "tied_to")]
+        numeric = [name for name in frame if name not in ("identifiable", "status", "tied_to", "detail")]
         return frame.astype(dict.fromkeys(numeric, float))
 
     @property
@@ -334,4 +337,5 @@ class FitResult(Displayed):
 
 
 def describe(estimate: Estimate) -> str:
-    return f"tied to {', '.join(estimate.tied_to)}" if estimate.tied_to else estimate.status
+    status = f"tied to {', '.join(estimate.tied_to)}" if estimate.tied_to else estimate.status
+    return f"{status}: {estimate.detail}" if estimate.detail else status

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import jinja2
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -31,6 +32,7 @@ class Chart:
     caption: str
     draw: Callable[[], Figure]
 
+    @np.errstate(all="ignore")
     def figure(self) -> Figure:
         with matplotlib.rc_context(STYLE):
             figure = keep_text_plain(self.draw())
@@ -42,6 +44,7 @@ class Chart:
         return _png(self.figure())
 
 
+@np.errstate(all="ignore")
 def _png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..common.errors import InputError
 from ..engine.workers import Workers
 from ..models import Model
@@ -14,6 +16,8 @@ from .result_files import Result
 from .running import Execution, write_csv
 
 
+# What cannot be computed is NaN or infinite, and each verb reports that in its own words.
+@np.errstate(all="ignore")
 def run_saved(
     execution: Execution,
     result_type: type[Result],

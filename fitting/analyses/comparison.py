@@ -13,6 +13,8 @@ from ...common.notebook import Displayed
 from ...common.types import Floats, Ints
 from ...common.words import Verdict, counted
 from ...engine.workers import Workers
+from ..assessment.verdict import autocorrelation_warnings
+from ..density.target import make_target
 from ..result import FitResult
 from ..sampling import arviz_adapter
 from ..sampling.draws import variable_name
@@ -105,7 +107,10 @@ def run_comparison(results: Mapping[str, FitResult], orders: Mapping[str, Ints],
         }
         if not result.converged:
             warnings.append(f"{name} has not converged, so its scores cannot be trusted.")
-        if result.summary.estimate_kind == "posterior median":
+        warnings += [f"{name}: {warning}" for warning in autocorrelation_warnings(result.summary.checks)]
+        if result.summary.method == "none":
+            warnings.append(f"{name} was scored and not fitted, so AIC and BIC count none of its parameters.")
+        if _is_hierarchical(result):
             warnings.append(f"{name} is hierarchical: its parameters cannot be counted, so it has no AIC or BIC.")
         elif not all(estimate.identifiable for estimate in result.summary.parameters.values()):
             warnings.append(
@@ -159,9 +164,13 @@ def run_comparison(results: Mapping[str, FitResult], orders: Mapping[str, Ints],
     )
 
 
+def _is_hierarchical(result: FitResult) -> bool:
+    return bool(make_target(result._problem).space.is_spread.any())
+
+
 def _information_criteria(result: FitResult, workers: Workers, index: int) -> dict[str, float]:
     summary = result.summary
-    if summary.estimate_kind == "posterior median":
+    if _is_hierarchical(result):
         return {}
     top = result.log_likelihood
     if summary.sampling:

@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...engine.workers import Workers
 from ..density.problem import Problem, make_problem
 from ..density.target import Target, make_target
 from ..result import FitResult
-from ..search.multistart import default_starts, distinct_optima, run_start, search
+from ..search.maximum_likelihood import find_maximum
+from ..search.multistart import default_starts, distinct_optima, run_start
 from ..search.optimiser import Optimum
+from ..search.rescaling import rescaled
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Maximum:
 
 def without_priors(result: FitResult) -> Problem:
     problem = result._problem
+    if problem.options.method == "none":
+        raise InputError("This run used --method none, so nothing was estimated. Fit again without it.")
     return make_problem(problem.model, problem.tables, replace(problem.options, method="lsq"))
 
 
@@ -32,13 +37,15 @@ def maximise(result: FitResult, workers: Workers, key: str = "start") -> Maximum
         {name: own.estimate for name, own in summary.parameters.items()},
         *(mode.estimates for mode in summary.modes),
     ]
-    known = target.space.coordinates(vector.filled(np.array([[row[name] for name in vector.names] for row in rows])))
+    known = vector.filled(np.array([[row[name] for name in vector.names] for row in rows]))
+    optima = []
+    if summary.sampling:
+        target, found = find_maximum(target, default_starts(target), summary.seed, workers, key)
+        optima = found.optima
+    else:
+        target = rescaled(target, known[0]) or target
+    space, free = target.space, known[:, vector.free]
     # An estimate on a bound has no finite coordinate.
-    starts = np.where(
-        np.isfinite(target.space.transform.lower) | np.isfinite(target.space.transform.upper),
-        np.clip(known, -25, 25),
-        known,
-    )
-    ends = [run_start(target, start) for start in starts]
-    found = search(target, default_starts(target), summary.seed, workers, key).optima if summary.sampling else []
-    return Maximum(problem, target, distinct_optima(target, ends, found, workers, f"{key}-known"))
+    starts, outside = space.coordinates(known), (free <= space.transform.lower) | (free >= space.transform.upper)
+    ends = [run_start(target, start) for start in np.where(outside, np.clip(starts, -25, 25), starts)]
+    return Maximum(problem, target, distinct_optima(target, ends, optima, workers, f"{key}-known"))

@@ -2,31 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ...common.errors import InputError
 from ...common.notebook import Displayed
 from ...common.randomness import generator
 from ...common.words import Verdict, counted, figure, listed
-from ...engine.workers import Arrays, Workers
+from ...engine.workers import Workers
 from ..density.likelihood import PRECISE
 from ..density.problem import Problem
 from ..result import FitResult
-from ..search.objective import Objective
-from ..search.optimiser import Optimum, refine
+from ..search.optimiser import Optimum
+from ..search.profile_walk import BETTER, THOROUGH, End, Quantity
+from ..search.profiles import Profiles, walk_profiles
 from .group_outputs import GroupOutput, group_outputs
 from .maximum import Maximum, maximise
-from .profile_walk import End, Quantity, walk
-
-_MOST_ANCHORS = 3
-# A gain in log-likelihood that is worth starting the profiles again for.
-_BETTER = 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,52 +131,20 @@ def run_profiles(
 ) -> ProfileResult:
     maximum = maximise(result, workers)
     target, best = maximum.target, maximum.optima[0]
-    thresholds = _thresholds(maximum, subjects, level)
     scattered = generator(result.summary.seed, "profile").standard_normal((2, target.space.size))
-    others = np.array([*(optimum.point.z for optimum in maximum.optima[:3]), np.zeros(target.space.size), *scattered])
-    first_maximum = best.point.log_likelihood
-    for anchor in range(_MOST_ANCHORS):
-        jobs = [
-            partial(walk, target, subject.quantity, best.point.z, others, sign, threshold)
-            for subject, threshold in zip(subjects, thresholds, strict=True)
-            for sign in (-1, 1)
-        ]
-        sides = list(workers.map(f"profile-{anchor}", jobs, "Profiles"))
-        highest = max(sides, key=lambda side: side["log_likelihood"].max())
-        if highest["log_likelihood"].max() < best.point.log_likelihood + _BETTER:
-            break
-        if anchor == _MOST_ANCHORS - 1:
-            warnings.append(
-                "The profiles kept finding better fits, so the intervals may be too wide. Refit with more --starts."
-            )
-        else:
-            best = refine(Objective(target), highest["z"][highest["log_likelihood"].argmax()], 2000)
-    if best.point.log_likelihood > (first_maximum if result.summary.sampling else result.log_likelihood) + _BETTER:
+    others, quantities = np.vstack([np.zeros(target.space.size), scattered]), [own.quantity for own in subjects]
+    profiles = walk_profiles(target, quantities, maximum.optima, others, level, THOROUGH, 2, workers)
+    first_maximum, best = best.point.log_likelihood, profiles.optima[0]
+    if profiles.beaten:
+        warnings.append(
+            "The profiles kept finding better fits, so the intervals may be too wide. Refit with more --starts."
+        )
+    if best.point.log_likelihood > (first_maximum if result.summary.sampling else result.log_likelihood) + BETTER:
         warnings.append(
             f"A better optimum turned up, with log-likelihood {best.point.log_likelihood:.3f}. The profiles are "
             "anchored on it, and its estimates are the ones given here."
         )
-    return _summarise(maximum, best, subjects, thresholds, sides, warnings, level)
-
-
-def _thresholds(maximum: Maximum, subjects: list[Subject], level: float) -> list[float]:
-    """The deviance at which an interval ends: chi-squared's, or for normal noise of one estimated scale, the value
-    that makes a linear model's intervals exact (Student's t on n - p degrees of freedom)."""
-    likelihood, usual = maximum.target.likelihood, float(stats.chi2.ppf(level, 1))
-    parts = Objective(maximum.target).linearise(maximum.optima[0].point)
-    scales, means = (sum(getattr(part, moves) for part in parts) > 0 for moves in ("moves_others", "moves_location"))
-    normal = all(s.family.name in ("normal", "lognormal") and not s.censored.any() for s in likelihood.series)
-    rows, freedom = likelihood.row_count, likelihood.row_count - int(np.sum(means))
-    if not (
-        normal
-        and np.sum(scales) == 1
-        and not np.any(scales & means)
-        and all(p.moves_others.any() for p in parts)
-        and freedom > 0
-    ):
-        return [usual] * len(subjects)
-    exact = float(rows * np.log1p(stats.f.ppf(level, 1, freedom) / freedom))
-    return [usual if subject.quantity == int(np.argmax(scales)) else exact for subject in subjects]
+    return _summarise(maximum, profiles, subjects, warnings, level)
 
 
 def _value_at(subject: Subject, maximum: Maximum, optimum: Optimum) -> float:
@@ -193,21 +155,11 @@ def _value_at(subject: Subject, maximum: Maximum, optimum: Optimum) -> float:
 
 
 def _summarise(
-    maximum: Maximum,
-    best: Optimum,
-    subjects: list[Subject],
-    thresholds: list[float],
-    sides: list[Arrays],
-    warnings: list[str],
-    level: float,
+    maximum: Maximum, profiles: Profiles, subjects: list[Subject], warnings: list[str], level: float
 ) -> ProfileResult:
+    best = profiles.optima[0]
     rows, points, top = [], [], best.point.log_likelihood
-    for subject, threshold, *pair in zip(subjects, thresholds, sides[::2], sides[1::2], strict=True):
-        # Beside an upper bound the coordinate runs against the value.
-        if isinstance(subject.quantity, int) and (limit := maximum.target.space.transform.limit)(
-            subject.quantity, 1
-        ) < limit(subject.quantity, -1):
-            pair.reverse()
+    for subject, threshold, pair in zip(subjects, profiles.thresholds, profiles.sides, strict=True):
         row = {"quantity": subject.name, "estimate": _value_at(subject, maximum, best)}
         for name, side in zip(("lower", "upper"), pair, strict=True):
             row[name] = float(side["limit"]) if np.isfinite(side["limit"]) else np.nan
@@ -220,7 +172,7 @@ def _summarise(
                 )
             )
         rows.append(row | {"unit": subject.unit, "threshold": threshold})
-        for rival in maximum.optima[1:]:
+        for rival in profiles.optima[1:]:
             value = _value_at(subject, maximum, rival)
             if 2 * (top - rival.point.log_likelihood) < threshold and (value < row["lower"] or value > row["upper"]):  # type: ignore[operator]
                 warnings.append(

@@ -12,6 +12,8 @@ from ...common.types import Bools, Floats, Ints
 from ...engine.settings import Settings
 from ...models.graph import names_in
 from ..data.series import Rows, Series
+from ..data.table_view import TableView
+from ..data.timing import moments
 from ..density.evaluator import Evaluator
 from ..density.likelihood import PRECISE
 from ..density.predictive import centre_and_draw, quantiles, replicate
@@ -34,7 +36,9 @@ def check_fit(problem: Problem, estimate: Floats, posterior: Posterior | None) -
     replicates = replicate(problem.likelihood, draws, settings, random)
     points, curves, checks = [], [], {}
     few = draws[np.linspace(0, len(draws) - 1, min(len(draws), _CURVE_DRAWS)).astype(int)]
-    for series, arguments, own in zip(problem.data.series, problem.likelihood.at(estimate)[1], replicates, strict=True):
+    for series, arguments, own in zip(
+        problem.data.series, problem.likelihood.at(estimate).arguments, replicates, strict=True
+    ):
         axis, member = _axis(problem, series), _group_numbers(series.rows)
         groups = series.rows.take(np.unique(member, return_index=True)[1])
         names = np.array(problem.group_names(groups), dtype=object)
@@ -59,13 +63,15 @@ def check_fit(problem: Problem, estimate: Floats, posterior: Posterior | None) -
                 for i, name in enumerate(names[:MOST_PANELS])
             ]
         measured = ~series.censored
+        when = _moments(problem, series)
+        timed = measured & ~np.isnan(when)
         inside = [((limits[i] <= series.observed) & (series.observed <= limits[3 - i]))[measured] for i in (1, 0)]
         half, nearly_all = (float(hits.mean()) if hits.size else None for hits in inside)
         checks[series.name] = Check(
             int(measured.sum()),
             half,
             nearly_all,
-            _autocorrelation(member[measured], x[measured], residuals[measured]) if axis else None,
+            _autocorrelation(member[timed], when[timed], residuals[timed]),
             series.clock.label if axis == "t" and series.clock else axis or "row",
             y_label(series),
         )
@@ -158,6 +164,17 @@ def _residuals(series: Series, arguments: list[Floats]) -> Floats:
         frozen = family.scipy(*arguments)
         found = ndtri((frozen.cdf(series.observed) + frozen.cdf(series.observed - family.domain.whole)) / 2)
     return np.where(series.censored | ~np.isfinite(found), np.nan, found)
+
+
+def _moments(problem: Problem, series: Series) -> Floats:
+    """When each row was observed, even if the model does not ask; NaN where its table does not say."""
+    if "t" in series.rows.numbers:
+        return series.rows.numbers["t"]
+    found, columns = np.full(series.rows.count, np.nan), problem.options.columns
+    for index, table in enumerate(problem.tables):
+        if (times := moments(TableView(table, columns, problem.model), columns)) is not None:
+            found[series.table == index] = times[series.row[series.table == index]]
+    return found
 
 
 def _autocorrelation(member: Ints, x: Floats, residuals: Floats) -> float | None:

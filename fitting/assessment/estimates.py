@@ -6,14 +6,20 @@ import numpy as np
 
 from ...common.types import Floats
 from ...common.words import listed
+from ...engine.workers import Workers
 from ..density.target import Target
 from ..density.vector import ParameterVector
 from ..result import Estimate, Mode
 from ..sampling.diagnostics import as_chains
 from ..sampling.posterior import Posterior
+from ..search.multistart import Search
 from ..search.optimiser import Optimum
-from .identifiability import IDENTIFIED, SEVERAL_MODES, Finding, examine, flatter_than_they_seem
+from ..search.profiles import Profiles
+from . import likelihood_status, posterior_status
+from .convergence import optimiser_complaint, sampler_complaint
+from .point_estimate import maximum_likelihood, posterior_estimate
 from .rival_modes import rival_optima, sampled_modes
+from .status import IDENTIFIED, SEVERAL_MODES, UNKNOWN, Finding
 
 
 @dataclass(frozen=True)
@@ -24,43 +30,49 @@ class Estimates:
     kind: str
     parameters: dict[str, Estimate]
     modes: tuple[Mode, ...]
+    # Why the fit has not converged, if it has not.
+    complaint: str | None
     warnings: list[str]
 
 
-def estimate(target: Target, optima: list[Optimum], posterior: Posterior | None) -> Estimates:
-    best, vector, warnings = optima[0], target.space.vector, []
-    values, kind = _point_estimate(target, best, posterior)
-    findings = examine(target, best, posterior)
-    flat = [] if posterior else flatter_than_they_seem(target, best, findings)
-    findings = [replace(finding, stderr=None) if index in flat else finding for index, finding in enumerate(findings)]
-    modes, differing = sampled_modes(target, posterior) if posterior else rival_optima(target, optima, findings)
-    findings = [
-        Finding(SEVERAL_MODES, (), finding.stderr) if index in differing else finding
-        for index, finding in enumerate(findings)
-    ]
-    parameters = {
-        name: Estimate(
-            float(value), f.stderr, f.status == IDENTIFIED, f.status, tuple(vector.names[i] for i in f.tied_to)
-        )
-        for name, value, f in zip(vector.names, values[vector.free], findings, strict=True)
-    }
-    if posterior:
-        parameters = _with_posterior(parameters, posterior)
-    if posterior and not best.converged and kind == "posterior mode":
-        warnings.append(
-            "The search for the posterior's mode did not come to rest. Use the median in place of the estimate."
-        )
-    if posterior and (beyond := _beyond_priors(vector, parameters, posterior.prior)):
+def from_likelihood(target: Target, search: Search, profiles: Profiles | None) -> Estimates:
+    optima, names = (profiles or search).optima, target.space.vector.names
+    values = maximum_likelihood(target, optima[0])
+    if not names:
+        return Estimates(optima[0], values, "values as given", {}, (), None, [])
+    findings, limits = likelihood_status.examine(target, values, search, profiles)
+    modes, differing = rival_optima(target, optima, limits)
+    complaint, is_wall = optimiser_complaint(target, optima[0], profiles, findings)
+    if is_wall:
+        findings, modes, differing = [Finding(UNKNOWN)] * len(names), (), set()
+    exact = "The model passes through the data to within rounding. With no scatter, the log-likelihood means nothing."
+    parameters, warnings = _table(target, values, findings, differing), [exact] * (profiles is None and not is_wall)
+    return Estimates(optima[0], values, "maximum likelihood", parameters, modes, complaint, warnings)
+
+
+def from_posterior(target: Target, posterior: Posterior, seed: int, workers: Workers) -> Estimates:
+    values, kind = posterior_estimate(target, posterior)
+    findings = posterior_status.examine(target, values, posterior, seed, workers)
+    modes, differing = sampled_modes(target, posterior)
+    parameters, warnings = _with_posterior(_table(target, values, findings, differing), posterior), []
+    if beyond := _beyond_priors(target.space.vector, parameters, posterior.prior):
         warnings.append(
             f"The data put {listed(beyond)} far outside the prior, which still pulls on the result. Check the prior's "
             "units; a lognormal takes the logarithm of the typical value, as in lognormal(log(300), 1)."
         )
-    if misleading := [vector.names[index] for index in flat]:
-        warnings.append(
-            f"The likelihood is far flatter in {listed(misleading)} than its curvature says, so no standard error is "
-            "given. Use lampfit profile."
+    best = max(posterior.optima, key=lambda optimum: optimum.point.log_density)
+    return Estimates(best, values, kind, parameters, modes, sampler_complaint(target, posterior), warnings)
+
+
+def _table(target: Target, values: Floats, findings: list[Finding], differing: set[int]) -> dict[str, Estimate]:
+    names, table = target.space.vector.names, {}
+    for index, (value, found) in enumerate(zip(values[target.space.vector.free].tolist(), findings, strict=True)):
+        own = Finding(SEVERAL_MODES, (), found.stderr) if index in differing else found
+        tied_to = tuple(names[i] for i in own.tied_to)
+        table[names[index]] = Estimate(
+            value, own.stderr, own.status == IDENTIFIED, own.status, tied_to, detail=own.detail
         )
-    return Estimates(best, values, kind, parameters, modes, warnings)
+    return table
 
 
 def _beyond_priors(vector: ParameterVector, parameters: dict[str, Estimate], prior: Floats) -> list[str]:
@@ -76,20 +88,6 @@ def _beyond_priors(vector: ParameterVector, parameters: dict[str, Estimate], pri
             and (density.family.name == "lognormal" or vector.slots[slot].parameter.min < 0)
         )
     ]
-
-
-def _point_estimate(target: Target, best: Optimum, posterior: Posterior | None) -> tuple[Floats, str]:
-    vector = target.space.vector
-    if posterior and target.space.is_spread.any():
-        # The joint mode of a hierarchical model lies at a spread of zero or of infinity, and says nothing.
-        return vector.filled(np.median(as_chains(posterior.sample.values), axis=(0, 1))[None])[0], "posterior median"
-    values = best.point.values.copy()
-    for index in np.flatnonzero(best.diverging).tolist():
-        on_bound = values.copy()
-        on_bound[vector.free[index]] = target.space.transform.limit(index, best.diverging[index])
-        if np.isfinite(on_bound).all() and abs(target.likelihood.at(on_bound)[0] - best.point.log_likelihood) < 1e-3:
-            values = on_bound
-    return values, "posterior mode" if posterior else "maximum likelihood"
 
 
 def _with_posterior(parameters: dict[str, Estimate], posterior: Posterior) -> dict[str, Estimate]:

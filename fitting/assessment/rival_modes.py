@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.types import Floats
 from ..density.target import Target
 from ..result import Mode
 from ..sampling.modes import RIVAL_LOG_LIKELIHOOD, apart
 from ..sampling.posterior import Posterior
 from ..search.optimiser import Optimum
-from .identifiability import Finding
 
 _SMALLEST_SHARE = 0.01
 
@@ -21,13 +21,12 @@ def _mode(target: Target, optimum: Optimum) -> Mode:
     )
 
 
-def rival_optima(target: Target, optima: list[Optimum], findings: list[Finding]) -> tuple[tuple[Mode, ...], set[int]]:
-    """The optima that the data do not rule out, and the parameters on which they differ by more than their errors."""
+def rival_optima(target: Target, optima: list[Optimum], limits: Floats) -> tuple[tuple[Mode, ...], set[int]]:
+    """The optima that the data do not rule out, and the parameters on which they lie beyond the best one's `limits`."""
     best, free = optima[0].point, target.space.vector.free
-    errors = np.array([finding.stderr or np.inf for finding in findings])
     rivals, differing = [], set()
     for optimum in optima[1:]:
-        far = np.flatnonzero(np.abs(optimum.point.values - best.values)[free] > 2.5 * errors)
+        far = np.flatnonzero((optimum.point.values[free] < limits[0]) | (optimum.point.values[free] > limits[1]))
         if far.size and optimum.point.log_likelihood > best.log_likelihood - RIVAL_LOG_LIKELIHOOD:
             rivals.append(optimum)
             differing.update(far.tolist())

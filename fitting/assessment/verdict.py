@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ...common.words import Verdict, counted, figure, listed
 from ..result import Check, Estimate, Mode, Sampling, Starts
-from .identifiability import IDENTIFIED, ON_BOUND, PRIOR_ONLY, SEVERAL_MODES, TIED, UNDETERMINED, WEAK
+from .status import IDENTIFIED, ON_BOUND, ONE_LIMIT, PRIOR_ONLY, RUNS_OFF, SEVERAL_MODES, TIED, UNDETERMINED, WEAK
 
 _FINDINGS = {
     IDENTIFIED: "The data determine {}.",
@@ -14,6 +14,10 @@ _FINDINGS = {
     WEAK: "The data say little about {}: much of each interval comes from the prior.",
     PRIOR_ONLY: "The data say next to nothing about {}: the posterior barely differs from the prior.",
     UNDETERMINED: "The data do not determine {}: a very different value fits as well.",
+}
+_DETAILS = {
+    RUNS_OFF: f"The value of {{}} {RUNS_OFF}: the number shown is only where the search stopped.",
+    **{detail: f"The data give {detail} for {{}}." for detail in ONE_LIMIT.values()},
 }
 
 
@@ -40,12 +44,12 @@ def judge(
             f"Converged, but the data determine {f'only {known}' if known else 'none'} of the "
             f"{counted(len(parameters), 'parameter')}."
         )
-    doubtful = sampling is None and starts.count > 3 and starts.reached_best == 1 and not complaint
+    doubtful = sampling is None and starts.count > 3 and starts.reached_best <= 1 and not complaint
     if doubtful:
-        headline = f"Only one start of {starts.count} reached this fit, so it may not be the best. {headline}"
+        headline = f"{_few(starts)} of {starts.count} reached this fit, so it may not be the best. {headline}"
     points = []
-    for status, sentence in _FINDINGS.items():
-        if (names := [name for name, estimate in parameters.items() if estimate.status == status]) and not complaint:
+    for words, sentence in (_FINDINGS | _DETAILS).items():
+        if (names := [name for name, own in parameters.items() if words in (own.status, own.detail)]) and not complaint:
             points.append(sentence.format(listed(names)))
     for name, check in checks.items():
         if check.coverage_95 is not None:
@@ -82,8 +86,10 @@ def fit_warnings(
             f"There are several modes, at {listed(places)}. The estimates and their errors are those of the first; a "
             "mean or an interval across them describes none. Rule some out with bounds, priors or more data."
         )
-    if starts.count > 1 and starts.reached_best == 1:
-        warnings.append("Only one start reached the best fit, so a better one may have been missed. Try more --starts.")
+    if starts.reached_best < min(starts.count, 2):
+        warnings.append(
+            f"{_few(starts)} reached the best fit, so a better one may have been missed. Try more --starts."
+        )
     if sampling and sampling.failed_share > 0.01:
         warnings.append(
             f"The model could not be solved at {sampling.failed_share:.1%} of the proposed points. They were counted "
@@ -96,9 +102,17 @@ def fit_warnings(
                 f"Too many values of {name} lie outside their predictive intervals: the model misses something, or "
                 "understates the scatter. The parameters' intervals are probably too narrow."
             )
-        if check.autocorrelation is not None and check.autocorrelation > max(0.2, 2 / check.rows**0.5):
-            warnings.append(
-                f"Neighbouring residuals of {name} are alike (autocorrelation {check.autocorrelation:.2f}). The "
-                "likelihood takes them as independent, so the intervals are probably too narrow."
-            )
-    return warnings
+    return [*warnings, *autocorrelation_warnings(checks)]
+
+
+def autocorrelation_warnings(checks: Mapping[str, Check]) -> list[str]:
+    return [
+        f"Neighbouring residuals of {name} are alike (autocorrelation {check.autocorrelation:.2f}). The "
+        "likelihood takes them as independent, so the intervals are probably too narrow."
+        for name, check in checks.items()
+        if check.autocorrelation is not None and check.autocorrelation > max(0.2, 2 / check.rows**0.5)
+    ]
+
+
+def _few(starts: Starts) -> str:
+    return "Only one start" if starts.reached_best else "No start"

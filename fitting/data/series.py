@@ -14,6 +14,8 @@ from ...models.distributions import Distribution
 from ...models.model import Density
 from .timing import Clock
 
+_EXACT = 1e-9
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -64,6 +66,26 @@ class Series:
         with np.errstate(all="ignore"):
             return np.where(self.censored, 0.0, self.family.residual(self.observed, *arguments))
 
+    @np.errstate(all="ignore")
+    def rounding(self, arguments: list[Floats], errors: list[Floats], log_density: Floats) -> Floats:
+        """How far each row's log density moves when the arguments move by their errors, whichever way they can."""
+        if self.is_exact(arguments):
+            return np.zeros(log_density.shape)
+        moved = [
+            argument if domain.whole else np.where(argument + error <= domain.upper, argument + error, argument - error)
+            for argument, error, domain in zip(arguments, errors, self.family.arguments.values(), strict=True)
+        ]
+        moved[-1] = np.broadcast_to(moved[-1], log_density.shape)
+        change = np.abs(self.log_density(moved) - log_density)
+        return np.where(np.isfinite(change), change, 0)
+
+    def is_exact(self, arguments: list[Floats]) -> bool:
+        """Whether the scatter is lost in the last digits, as for data without noise."""
+        if "sigma" not in self.family.arguments:
+            return False
+        size = 1.0 if self.family.name == "lognormal" else np.abs(self.observed).max()
+        return bool(np.max(arguments[-1]) < _EXACT * (size or 1e-20))
+
     def derivatives(self, arguments: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """By argument and row: the residual's slope, the score, and (by argument twice) the information."""
         size = len(arguments)
@@ -83,10 +105,16 @@ class Series:
 
     def _log_below(self, arguments: list[Floats]) -> Any:
         limit = self.observed[self.censored]
+        # A median of 0, as before a dose, or a scatter of 0 is no valid distribution, but is surely below the limit.
+        arguments = [
+            np.where(value == 0, 1e-300, np.clip(value, -1e300, 1e300)) if not domain.closed else value
+            for value, domain in zip(arguments, self.family.arguments.values(), strict=True)
+        ]
         fine = self.family.accepts(*arguments)
         with np.errstate(all="ignore"):
             # Fewer than 3 is 2 or less.
             value = self.family.scipy(*arguments).logcdf(np.ceil(limit) - 1 if self.family.domain.whole else limit)
+            value = np.where((value != value) & (self.family.centre(*arguments) <= self.family.domain.lower), 0, value)
         return np.where(fine & (value == value), value, -np.inf)
 
     def _difference_censored(self, arguments: list[Floats], score: Floats, information: Floats) -> None:
@@ -97,7 +125,7 @@ class Series:
         steps = np.eye(size)[:, :, None] * np.where(
             np.isfinite(spread), 1e-3 * np.minimum(spread, np.abs(centre) + spread / 100), 0
         )
-        moved = [i for i in range(size) if steps[i, i].all()]
+        moved = [i for i in range(size) if steps[i, i].any()]
         score[:, where], information[:, :, where] = 0, 0
         for i in moved:
             ahead, behind = (self._log_below(list(centre + sign * steps[i])) for sign in (1, -1))

@@ -75,6 +75,19 @@ def read_times(model: Model, views: Sequence[TableView], options: Columns) -> di
     return timings
 
 
+def moments(view: TableView, options: Columns) -> Floats | None:
+    """Numbers that put the rows in order of time, for a model that reads none. None if no one column tells the time."""
+    try:
+        column = _time_column(view, options)
+    except InputError:
+        return None
+    if column.header == "T" and not options.time:
+        return None
+    if column.kind != "date":
+        return np.asarray(column.values, dtype=np.float64)
+    return np.where(np.isnat(column.values), np.nan, column.values.astype("datetime64[s]").astype(np.float64))
+
+
 def _time_column(view: TableView, options: Columns) -> _Column:
     if options.time and (header := view.table.find(options.time)):
         name = header.casefold()

@@ -15,6 +15,7 @@ from ...models.derivatives import tangents
 from ...models.evaluate import Formulas
 from ...models.graph import Node, names_in, symbol
 from ..data.series import Rows
+from .rounding import rounding_errors
 from .vector import ParameterVector
 
 # Groups share one solve, at all their times, unless that gives this many times more values than are needed.
@@ -40,19 +41,21 @@ class Evaluation:
     values: list[list[Floats]]
     # Why the solver failed, for each set where it did.
     failures: dict[int, str]
+    # By request: what the expressions read.
+    inputs: list[dict[str, Floats]]
 
 
 class Evaluator:
     def __init__(self, model: Model, vector: ParameterVector, requests: Sequence[tuple[Rows, Sequence[Node]]]) -> None:
         self.model, self.vector, self.system = model, vector, System.of(model)
         self.rows = [rows for rows, _ in requests]
-        self._nodes = [model.expand(nodes) for _, nodes in requests]
-        self._formulas = [Formulas(nodes) for nodes in self._nodes]
+        self.nodes = [model.expand(nodes) for _, nodes in requests]
+        self._formulas = [Formulas(nodes) for nodes in self.nodes]
         self._columns = [
             {name: vector.columns_for(name, rows) for name in names_in(*nodes) if name in model.parameters}
-            for rows, nodes in zip(self.rows, self._nodes, strict=True)
+            for rows, nodes in zip(self.rows, self.nodes, strict=True)
         ]
-        solved = [i for i, nodes in enumerate(self._nodes) if set(model.signals) & set(names_in(*nodes))]
+        solved = [i for i, nodes in enumerate(self.nodes) if set(model.signals) & set(names_in(*nodes))]
         ends = np.cumsum([self.rows[index].count for index in solved], dtype=np.int64)
         self._spans = {index: slice(end - self.rows[index].count, end) for index, end in zip(solved, ends, strict=True)}
         self._batches = self._plan([self.rows[index] for index in solved]) if solved else []
@@ -87,7 +90,19 @@ class Evaluator:
         """`values` is (set, slot)."""
         signals, failures = self._solve(self.system, values, None, settings)
         inputs = self._inputs(values, dict(zip(self.model.signals, signals, strict=False)))
-        return Evaluation([formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)], failures)
+        found = [formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)]
+        return Evaluation(found, failures, inputs)
+
+    @cached_property
+    def _rounding(self) -> list[Formulas]:
+        return [Formulas(rounding_errors(nodes, self.model.signals)) for nodes in self.nodes]
+
+    def rounding(self, evaluation: Evaluation) -> list[list[Floats]]:
+        """A bound on the rounding error of each value; 0 where none can be given."""
+        return [
+            [np.where(np.isfinite(error), error, 0) for error in formulas(known)]
+            for formulas, known in zip(self._rounding, evaluation.inputs, strict=True)
+        ]
 
     def steps(self, values: Floats, settings: Settings) -> float | None:
         """The most steps that any group's solve takes at one set, or None if one fails."""
@@ -110,27 +125,27 @@ class Evaluator:
         return not self.model.is_python and (not self._batches or self.system.is_smooth_in(free))
 
     def slopes(self, values: Floats, scales: Floats, settings: Settings) -> list[list[Floats]]:
-        """Each expression's derivative, as (estimated slot, row), at one set. `scales` are the slots' typical sizes."""
+        """Each expression's derivative, as (estimated slot, row), at one set, per `scales`: their typical sizes."""
         directions = np.zeros((len(scales), len(values)))
         directions[np.arange(len(scales)), self.vector.free] = scales
         if self.exact:
             found = self._tangents(values[None], directions, settings)
             if all(np.isfinite(slope).all() for slopes in found for slope in slopes):
-                return [[slope / scales[:, None] for slope in slopes] for slopes in found]
+                return found
         lower, upper = np.array([(slot.parameter.min, slot.parameter.max) for slot in self.vector.slots]).T
         step = directions * (_DIFFERENCE_STEP if self._batches else 1e-6)
-        sets = np.clip(np.concatenate([values + step, values - step]), lower, upper)
-        width = (sets[: len(scales)] - sets[len(scales) :]).sum(axis=1, keepdims=True)
+        sets = np.clip(np.concatenate([values + step, values - step, values[None]]), lower, upper)
+        offsets = (sets[:-1] - values).sum(axis=1, keepdims=True) / np.tile(scales, 2)[:, None]
         found = self(sets, replace(settings, rtol=min(settings.rtol / 10, 1e-9))).values
         return [
-            [np.subtract(*np.split(np.broadcast_to(value, (len(sets), rows.count)), 2)) / width for value in results]
+            [_difference(np.broadcast_to(value, (len(sets), rows.count)), offsets) for value in results]
             for rows, results in zip(self.rows, found, strict=True)
         ]
 
     @cached_property
     def _sensitivities(self) -> tuple[System, list[Formulas]]:
         seeds = {symbol(name): symbol(direction(name)) for name in (*self.model.parameters, *self.model.states)}
-        return self.system.with_sensitivities(), [Formulas(tangents(nodes, seeds)) for nodes in self._nodes]
+        return self.system.with_sensitivities(), [Formulas(tangents(nodes, seeds)) for nodes in self.nodes]
 
     def _tangents(self, values: Floats, directions: Floats, settings: Settings) -> list[list[Floats]]:
         system, formulas = self._sensitivities
@@ -163,7 +178,9 @@ class Evaluator:
             if directions is not None:
                 inputs |= {direction(name): directions[:, slots].ravel() for name, slots in batch.columns.items()}
             solution = solve(system, inputs, sets * batch.group_count, settings, batch.times)
-            picked = solution.paths.reshape(len(signals), sets, -1)[:, :, batch.positions]
+            picked = solution.paths.reshape(len(signals), sets, batch.group_count * len(batch.times))[
+                :, :, batch.positions
+            ]
             if len(self._batches) == 1:
                 signals = picked
             else:
@@ -173,3 +190,12 @@ class Evaluator:
                     i // batch.group_count: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()
                 }
         return signals, failures
+
+
+@np.errstate(all="ignore")
+def _difference(values: Floats, offsets: Floats) -> Floats:
+    """From the rows ahead, those behind and the centre. One-sided beside a failure, and 0 between two."""
+    changes = values[:-1] - values[-1]
+    usable = np.isfinite(changes)
+    rise, run = (np.subtract(*np.split(np.where(usable, part, 0), 2)) for part in (changes, offsets))
+    return np.where(run > 0, rise / run, 0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,21 @@ from .vector import ParameterVector
 PRECISE = Settings(rtol=1e-10, max_steps=200_000)
 QUICK = Settings(rtol=1e-6, max_steps=50_000)
 _CELLS_AT_ONCE = 1_000_000
+# A solved state has been rounded several times, where the bound counts once.
+ROUNDINGS = 16
+
+
+class Score(NamedTuple):
+    log_likelihood: float
+    # By series, the distribution's arguments at each row.
+    arguments: list[list[Floats]]
+    evaluation: Evaluation
+    pointwise: list[Floats]
 
 
 @dataclass(frozen=True)
 class Linearised:
-    """One series at one parameter set. Derivatives are with respect to the estimated slots."""
+    """One series at one parameter set. Derivatives are along the directions that were asked for."""
 
     residuals: Floats
     # (row, slot)
@@ -36,8 +47,9 @@ class Linearised:
 
 
 class Likelihood:
-    def __init__(self, model: Model, vector: ParameterVector, series: Sequence[Series]) -> None:
-        self.model, self.vector, self.series = model, vector, tuple(series)
+    def __init__(self, model: Model, vector: ParameterVector, series: Sequence[Series], strict: bool = False) -> None:
+        """A `strict` one solves more closely than it is asked to, and never gives up early."""
+        self.model, self.vector, self.series, self.strict = model, vector, tuple(series), strict
         self.evaluator = Evaluator(model, vector, [(one.rows, one.density.arguments) for one in series])
         self.row_count = sum(one.rows.count for one in series)
         # Where errors are relative, the smallest observation counts as much as the largest.
@@ -45,6 +57,7 @@ class Likelihood:
         self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
 
     def _deep_enough(self, settings: Settings) -> Settings:
+        settings = replace(settings.stricter(), max_steps=Settings.max_steps) if self.strict else settings
         return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
 
     @cached_property
@@ -57,10 +70,18 @@ class Likelihood:
         """The distributions' arguments for as many sets at a time as keeps memory small, with that number."""
         size = max(1, _CELLS_AT_ONCE // self.evaluator.cells)
         for first in range(0, len(values), size):
-            yield (
-                len(values[first : first + size]),
-                self.evaluator(values[first : first + size], self._deep_enough(settings)),
-            )
+            yield len(values[first : first + size]), self.evaluate(values[first : first + size], settings)
+
+    def evaluate(self, values: Floats, settings: Settings) -> Evaluation:
+        """An argument that only rounding has put outside its range, as a mean of -1e-17, is moved to the edge."""
+        evaluation, errors = self.evaluator(values, self._deep_enough(settings)), None
+        for i, (series, arguments) in enumerate(zip(self.series, evaluation.values, strict=True)):
+            for j, domain in enumerate(series.family.arguments.values()):
+                if domain.closed and ((arguments[j] < domain.lower) | (arguments[j] > domain.upper)).any():
+                    errors = errors or self.evaluator.rounding(evaluation)
+                    edge = np.clip(arguments[j], domain.lower, domain.upper)
+                    arguments[j] = np.where(np.abs(edge - arguments[j]) <= ROUNDINGS * errors[i][j], edge, arguments[j])
+        return evaluation
 
     def pointwise(self, count: int, evaluation: Evaluation) -> list[Floats]:
         """(set, row) for each series; minus infinity for a set that could not be solved."""
@@ -80,21 +101,29 @@ class Likelihood:
             failures += len(evaluation.failures)
         return np.concatenate(totals), failures
 
-    def at(self, values: Floats, settings: Settings = PRECISE) -> tuple[float, list[list[Floats]]]:
-        """The log-likelihood of one set, and each series' arguments by row."""
-        evaluation = self.evaluator(values[None], self._deep_enough(settings))
+    def rounding(self, evaluation: Evaluation, pointwise: list[Floats]) -> list[Floats]:
+        """(set, row) for each series: how far rounding can move its log-likelihood."""
+        parts = zip(self.series, evaluation.values, self.evaluator.rounding(evaluation), pointwise, strict=True)
+        return [series.rounding(arguments, errors, density) for series, arguments, errors, density in parts]
+
+    def at(self, values: Floats, settings: Settings = PRECISE) -> Score:
+        """For one set."""
+        evaluation = self.evaluate(values[None], settings)
         arguments = [
             [np.broadcast_to(argument, (1, series.rows.count))[0] for argument in found]
             for series, found in zip(self.series, evaluation.values, strict=True)
         ]
-        return float(sum(part.sum() for part in self.pointwise(1, evaluation))), arguments
+        pointwise = self.pointwise(1, evaluation)
+        return Score(float(sum(part.sum() for part in pointwise)), arguments, evaluation, pointwise)
 
     def linearise(
-        self, values: Floats, arguments: list[list[Floats]], scales: Floats, settings: Settings
+        self, values: Floats, arguments: list[list[Floats]], scales: Floats, directions: Floats, settings: Settings
     ) -> list[Linearised]:
+        """`directions` is (direction, estimated slot). Per unit of a value such as 1e-200, squares would overflow."""
         slopes = self.evaluator.slopes(values, scales, self._deep_enough(settings))
         with np.errstate(all="ignore"):
-            return [_linearise(*parts) for parts in zip(self.series, arguments, slopes, strict=True)]
+            along = [[(directions / scales) @ slope for slope in own] for own in slopes]
+            return [_linearise(*parts) for parts in zip(self.series, arguments, along, strict=True)]
 
 
 def _is_flat(arguments: list[Floats]) -> bool:

@@ -25,10 +25,11 @@ class Problem:
     options: FitOptions
     data: Bound
     vector: ParameterVector
+    strict: bool = False
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.model, self.vector, self.data.series)
+        return Likelihood(self.model, self.vector, self.data.series, self.strict)
 
     @property
     def notes(self) -> list[str]:

@@ -51,6 +51,6 @@ def make_target(problem: Problem, with_priors: bool | None = None) -> Target:
     if with_priors and not problem.vector.free.size:
         raise InputError(
             f"{problem.model.origin}: every parameter is held, so there is nothing to sample. Write a parameter as "
-            "{ value = ..., prior = ... } or give --free NAME; or use --method lsq to see the model beside the data."
+            "{ value = ..., prior = ... } or give --free NAME; or use --method none to see the model beside the data."
         )
     return Target(problem.likelihood, Space(problem.model, problem.vector, problem.data, with_priors))

@@ -128,6 +128,8 @@ def make_vector(model: Model, data: Bound, options: FitOptions) -> ParameterVect
         for index in map(int, every.copies[name]):
             if index in from_flag:
                 reasons[index] = "by --set"
+            elif options.method == "none" and (name in in_play or index in freed):
+                reasons[index] = "by --method none"
             elif index in freed:
                 reasons[index] = None
             elif index in from_scenario:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...common.types import Floats
 from ..density.likelihood import PRECISE, Linearised
+from ..density.obstacles import lost_in_rounding
 from ..density.target import Target
 
 _STEP = 1e-5
@@ -36,8 +37,8 @@ class Objective:
         self, target: Target, with_jacobian: bool = False, penalty: Penalty | None = None, rough: bool = False
     ) -> None:
         """A `rough` objective has slopes that show the way, but would not give the last digits."""
-        self._settings = replace(PRECISE, max_steps=target.likelihood.step_budget)
-        self._slope_settings = replace(self._settings, rtol=1e-6) if rough else PRECISE
+        self.settings = replace(PRECISE, max_steps=target.likelihood.step_budget)
+        self._slope_settings = replace(self.settings, rtol=1e-6) if rough else PRECISE
         self.likelihood, self.space = target.likelihood, target.space
         self.with_jacobian, self.penalty = with_jacobian, penalty
         self._last: Point | None = None
@@ -49,12 +50,14 @@ class Objective:
     def point(self, z: Floats) -> Point:
         if self._last is None or not np.array_equal(self._last.z, z):
             values, log_prior = self._prior(z[None])
-            log_likelihood, arguments = self.likelihood.at(values[0], self._settings)
+            log_likelihood, arguments, *_ = score = self.likelihood.at(values[0], self.settings)
             parts = [series.residuals(found) for series, found in zip(self.likelihood.series, arguments, strict=True)]
             pull = self.penalty(z[None], values) if self.penalty else np.zeros(1)
             with np.errstate(all="ignore"):
                 density = float(log_likelihood + log_prior[0] - pull[0] ** 2 / 2)
-            density = density if np.isfinite(density) else -np.inf
+            # Left to it, a search would fit the rounding error.
+            if not np.isfinite(density) or lost_in_rounding(self.likelihood, score):
+                density = -np.inf
             self._last = Point(z.copy(), values[0], log_likelihood, density, arguments, np.concatenate([*parts, pull]))
         return self._last
 
@@ -63,11 +66,15 @@ class Objective:
         with np.errstate(all="ignore"):
             return float(-2 * point.log_density - point.residuals @ point.residuals)
 
-    def linearise(self, point: Point) -> list[Linearised]:
-        free = point.values[self.space.vector.free]
-        return self.likelihood.linearise(
-            point.values, point.arguments, np.maximum(np.abs(free), self.space.scales * 1e-2), self._slope_settings
-        )
+    def linearise(self, point: Point, directions: Floats) -> list[Linearised]:
+        scales = np.maximum(np.abs(point.values[self.space.vector.free]), self.space.scales * 1e-2)
+        return self.likelihood.linearise(point.values, point.arguments, scales, directions, self._slope_settings)
+
+    def directions(self, z: Floats) -> Floats:
+        """(coordinate, estimated slot): how the values change with each coordinate."""
+        steps = np.eye(len(z)) * _STEP
+        ahead, behind = np.split(self.space.evaluate(np.concatenate([z + steps, z - steps]))[0], 2)
+        return np.asarray((ahead - behind)[:, self.space.vector.free] / (2 * _STEP))
 
     def local_model(self, point: Point) -> tuple[Floats, Floats, Floats]:
         """The residuals' Jacobian, the log density's gradient, and the curvature that the Jacobian misses."""
@@ -75,17 +82,21 @@ class Objective:
         steps = np.eye(size) * _STEP
         around = np.concatenate([point.z + steps, point.z - steps, point.z[None]])
         values, prior = self._prior(around)
-        parts = self.linearise(point)
         with np.errstate(all="ignore"):
-            chain = (values[:size] - values[size:-1])[:, self.space.vector.free].T / (2 * _STEP)
+            parts = self.linearise(point, (values[:size] - values[size:-1])[:, self.space.vector.free] / (2 * _STEP))
             pulls = self.penalty(around, values) if self.penalty else np.zeros(len(around))
             pull_slope = (pulls[:size] - pulls[size:-1]) / (2 * _STEP)
             prior_slope = _finite((prior[:size] - prior[size:-1]) / (2 * _STEP))
             prior_bend = _finite((2 * prior[-1] - prior[:size] - prior[size:-1]) / _STEP**2)
-            jacobian = np.vstack([*(part.jacobian @ chain for part in parts), pull_slope])
-            gradient = sum(part.gradient for part in parts) @ chain + prior_slope - pulls[-1] * pull_slope
-            curvature = chain.T @ sum(part.curvature for part in parts) @ chain + np.diag(np.maximum(prior_bend, 0))
+            jacobian = np.vstack([*(part.jacobian for part in parts), pull_slope])
+            gradient = sum(part.gradient for part in parts) + prior_slope - pulls[-1] * pull_slope
+            curvature = sum(part.curvature for part in parts) + np.diag(np.maximum(prior_bend, 0))
         return _finite(jacobian), _finite(gradient), _finite(curvature)
+
+    def precision(self, point: Point) -> Floats:
+        """The Gauss-Newton approximation to minus the log density's Hessian."""
+        slopes, _, curvature = self.local_model(point)
+        return np.asarray(slopes.T @ slopes + curvature)
 
 
 def _finite(array: Floats) -> Floats:

@@ -1,0 +1,95 @@
+"""Statuses without priors. A parameter is identified if its profile closes both ways, and no fair fit lies beyond."""
+
+import numpy as np
+
+from ...common.types import Bools, Floats
+from ...engine.workers import Arrays
+from ..density.target import Target
+from ..search.multistart import Search
+from ..search.optimiser import Optimum
+from ..search.profile_walk import End
+from ..search.profiles import Profiles
+from ..search.rescaling import linearised
+from .curvature import Curvature, curvatures
+from .status import IDENTIFIED, ON_BOUND, ONE_LIMIT, RUNS_OFF, TIED, UNDETERMINED, Finding
+
+# A deviance below this is level.
+_LEVEL = 0.1
+# The search has carried a coordinate this far from the file's value: a hundredfold, on a logarithmic one.
+_FAR = 4.6
+
+
+def examine(target: Target, values: Floats, search: Search, profiles: Profiles | None) -> tuple[list[Finding], Floats]:
+    """The findings, and by (side, parameter) the values past which an optimum is another mode."""
+    space, best, free = target.space, (profiles or search).optima[0], values[target.space.vector.free]
+    on_bound = (free == space.lower) | (free == space.upper)
+    local = curvatures(target, values, (best.diverging == 0) & ~on_bound)
+    errors = np.array([own.stderr or np.inf for own in local])
+    reach = free + 2.5 * np.array([-errors, errors])
+    if profiles is None:
+        return _of_exact_fit(target, values, local, on_bound), reach
+    crossed = np.array([[side["end"] == End.CROSSED for side in pair] for pair in profiles.sides]).T
+    limits = np.where(crossed, np.array([[side["limit"] for side in pair] for pair in profiles.sides]).T, np.nan)
+    closed = crossed & ~_contradicted(target, search, profiles)
+    # A parameter on its bound still takes part in a tie, or the bound would seem to determine its partner.
+    ties = curvatures(target, values, (best.diverging == 0) | on_bound) if on_bound.any() else local
+    findings = []
+    for index, (own, tie, sides) in enumerate(zip(local, ties, profiles.sides, strict=True)):
+        detail = ONE_LIMIT.get(tuple(closed[:, index]), "")
+        room = min(free[index] - space.transform.lower[index], space.transform.upper[index] - free[index])
+        # An interval that spans many orders of magnitude, or that a partner's bound closes, determines nothing.
+        vague = 3 * room < errors[index] < np.inf or not closed[:, list(tie.tied_to)].all() or tie.on_ridge
+        if closed[:, index].all() and not vague:
+            # Beside a parameter that has run off, the curvature can be absurdly sharp.
+            too_sharp = (np.abs(limits[:, index] - free[index]) > 8 * errors[index]).all()
+            findings.append(Finding(IDENTIFIED, (), None if too_sharp else own.stderr))
+        elif on_bound[index] and max(_deviances(best, side).max() for side in sides) > _LEVEL:
+            findings.append(Finding(ON_BOUND, detail=detail))
+        elif _runs_off(target, best, index, sides):
+            findings.append(Finding(UNDETERMINED, detail=RUNS_OFF))
+        else:
+            findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, own.stderr, detail))
+    return findings, np.array([np.fmax(reach[0], limits[0]), np.fmin(reach[1], limits[1])])
+
+
+def _deviances(best: Optimum, side: Arrays) -> Floats:
+    return np.asarray(2 * (best.point.log_likelihood - side["log_likelihood"]))
+
+
+def _contradicted(target: Target, search: Search, profiles: Profiles) -> Bools:
+    """By (side, parameter): whether a start, or another's profile, found a fair fit beyond where this one closed."""
+    sides = [side for pair in profiles.sides for side in pair]
+    z = np.concatenate([search.ends, *(side["z"] for side in sides)])
+    scores = np.concatenate([search.log_densities, *(side["log_likelihood"] for side in sides)])
+    fair = 2 * (profiles.optima[0].point.log_likelihood - scores[:, None]) < profiles.thresholds
+    seen = target.space.evaluate(z)[0][:, target.space.vector.free]
+    lower, upper = np.array([[side["value"][-1] for side in pair] for pair in profiles.sides]).T
+    return np.array([(fair & (seen < lower)).any(axis=0), (fair & (seen > upper)).any(axis=0)])
+
+
+def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Arrays]) -> bool:
+    """Whether the search has followed it out to where its profile is level for ever, and falls only on the way back."""
+    transform, z = target.space.transform, best.point.z[index]
+    rising = transform.limit(index, np.sign(z) or 1) > transform.limit(index, -np.sign(z) or -1)
+    inward, outward = (_deviances(best, side) for side in (sides if rising else sides[::-1]))
+    return bool(
+        np.isinf(transform.limit(index, np.sign(z) or 1))
+        and (abs(z) > _FAR or outward.min() < -1e-4)
+        and sides[int(rising)]["end"] != End.CROSSED
+        and max(outward.max(), inward[:2].max()) < _LEVEL < inward.max()
+        and outward.max() < 1e-3
+    )
+
+
+def _of_exact_fit(target: Target, values: Floats, local: list[Curvature], on_bound: Bools) -> list[Finding]:
+    """With no scatter there is no scale to estimate, and the curvature alone says which of the others are fixed."""
+    parts = linearised(target, values)[0]
+    is_scale = ~np.any([part.moves_location for part in parts], axis=0)
+    return [
+        Finding(ON_BOUND)
+        if bound
+        else Finding(IDENTIFIED, (), own.stderr)
+        if own.stderr and not (scale or own.tied_to)
+        else Finding(TIED if own.tied_to else UNDETERMINED, own.tied_to)
+        for own, bound, scale in zip(local, on_bound, is_scale, strict=True)
+    ]

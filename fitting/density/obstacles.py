@@ -1,0 +1,100 @@
+"""Why a parameter set has no log-likelihood that can be trusted: in words that say which fault it is, and where."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.types import Floats
+from ...engine.settings import Settings
+from ...models.evaluate import Formulas
+from ...models.graph import Node, walk
+from ..data.series import Series
+from .likelihood import ROUNDINGS, Likelihood, Score
+
+# In log-likelihood: too little to move an estimate by a twentieth of its error.
+_TOLERATED_ROUNDING = 1e-3
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    # Such as "failed solves" or "rounding error".
+    kind: str
+    where: str
+    cure: str
+    # If not, the model itself rules the set out, and no arithmetic would do better.
+    is_numerical: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.where}. {self.cure}"
+
+
+def lost_in_rounding(likelihood: Likelihood, score: Score) -> bool:
+    errors = likelihood.rounding(score.evaluation, score.pointwise)
+    # Far from any fit, the log-likelihood is huge and its last digits do not matter.
+    misfit = max(-score.log_likelihood - 100 * likelihood.row_count, 0)
+    with np.errstate(over="ignore"):
+        return bool(np.sqrt(sum((error**2).sum() for error in errors)) > _TOLERATED_ROUNDING * (1 + misfit))
+
+
+def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obstacle | None:
+    """None if the log-likelihood is sound, even if it is minus infinity because a value is outside the support."""
+    score = likelihood.at(values, settings)
+    if failures := score.evaluation.failures:
+        return Obstacle("failed solves", failures[0], "Check the rates there with lampfit simulate.")
+    if np.isfinite(score.log_likelihood):
+        if not lost_in_rounding(likelihood, score):
+            return None
+        errors = likelihood.rounding(score.evaluation, score.pointwise)
+        worst = int(np.argmax([error.max() for error in errors]))
+        return _rounding(likelihood.series[worst], int(errors[worst].argmax()))
+    index = next((i for i, part in enumerate(score.pointwise) if not np.isfinite(part).all()), None)
+    return None if index is None else _impossible_row(likelihood, score, index)
+
+
+def _place(series: Series, row: int) -> str:
+    at = ", ".join(f"{name} = {column[row]:g}" for name, column in series.rows.numbers.items())
+    return f"for {series.name} = {series.observed[row]:g}{f' at {at}' * bool(at)}, observe.{series.name}"
+
+
+def _rounding(series: Series, row: int) -> Obstacle:
+    return Obstacle(
+        "rounding error",
+        f"{_place(series, row)} loses its digits, as a difference of nearly equal numbers does",
+        "Rewrite it without that difference.",
+    )
+
+
+def _impossible_row(likelihood: Likelihood, score: Score, index: int) -> Obstacle | None:
+    series, row = likelihood.series[index], int(np.isfinite(score.pointwise[index][0]).argmin())
+    family, arguments = series.family, np.array(score.arguments[index])[:, row]
+    given = ", ".join(f"{name} = {value:g}" for name, value in zip(family.arguments, arguments, strict=True))
+    where = f"{_place(series, row)} gives {family.name} with {given}"
+
+    def at_row(found: list[Floats]) -> Floats:
+        return np.array([np.broadcast_to(value, (1, series.rows.count))[0, row] for value in found])
+
+    nodes = [node for node in walk(likelihood.evaluator.nodes[index]) if node.op not in ("python", "callable")]
+    terms = dict(zip(nodes, at_row(Formulas(nodes)(score.evaluation.inputs[index])), strict=True))
+    rescale = "Rescale or centre the numbers, as by subtracting the first year from a calendar year."
+    if family.accepts(*arguments) and not family.contains(series.observed[row], *arguments):
+        return None
+    if not np.isfinite(arguments).all() and any(_overflows(node, terms) for node in nodes):
+        return Obstacle("overflow", where, rescale)
+    errors = ROUNDINGS * at_row(likelihood.evaluator.rounding(score.evaluation)[index])
+    edges = np.array([[domain.lower, domain.upper] for domain in family.arguments.values()])
+    if (np.abs(edges - arguments[:, None]).min(axis=1) < errors).any():
+        return _rounding(series, row)
+    if family.accepts(*arguments) or any(_underflows(node, terms) for node in nodes):
+        return Obstacle("underflow", where, "A value there is too small to tell from 0: check that row and the model.")
+    needs = ", ".join(f"{name} {domain.words}" for name, domain in family.arguments.items())
+    cure = "Give the parameters bounds within which it is defined."
+    return Obstacle("values at which the model is undefined", f"{where}, but it needs {needs}", cure, False)
+
+
+def _overflows(node: Node, terms: dict[Node, float]) -> bool:
+    inputs = np.array([terms.get(argument, 1.0) for argument in node.args])
+    return bool(np.isinf(terms[node]) and np.isfinite(inputs).all() and inputs.all())
+
+
+def _underflows(node: Node, terms: dict[Node, float]) -> bool:
+    return node.op in ("log", "log10") and terms[node.args[0]] == 0

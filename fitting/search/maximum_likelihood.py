@@ -1,0 +1,38 @@
+"""The maximum of the likelihood: a search in coordinates that suit it, and quick profiles around what it finds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...engine.workers import Workers
+from ..density.target import Target
+from .multistart import Search, distinct_optima, run_start, search
+from .profile_walk import QUICK
+from .profiles import Profiles, walk_profiles
+from .rescaling import rescaled
+
+_MOST_RESCALINGS, _MOST_RESTARTS = 3, 3
+
+
+def find_maximum(target: Target, starts: int, seed: int, workers: Workers, key: str = "start") -> tuple[Target, Search]:
+    """The search, and the target in whose coordinates it stands."""
+    found = search(target, starts, seed, workers, key)
+    for number in range(_MOST_RESCALINGS if target.space.size else 0):
+        values = found.optima[0].point.values
+        if (better := rescaled(target, values)) is None:
+            break
+        target, found = better, search(better, starts, seed, workers, f"{key}-{number}")
+        end = run_start(target, target.space.coordinates(values[None])[0])
+        found = replace(found, optima=distinct_optima(target, [end], found.optima, workers, f"{key}-{number}-known"))
+    return target, found
+
+
+def quick_profiles(target: Target, found: Search, workers: Workers) -> Profiles | None:
+    """None if the fit is exact or could not be computed, since no deviance means anything then."""
+    best, size = found.optima[0].point, target.space.size
+    exact = any(series.is_exact(own) for series, own in zip(target.likelihood.series, best.arguments, strict=True))
+    if exact or not size or best.log_density == -np.inf:
+        return None
+    # One start asks for the optimum that is nearest the file's values.
+    restarts = _MOST_RESTARTS if len(found.ends) > 1 else 0
+    return walk_profiles(target, range(size), found.optima, np.zeros((1, size)), 0.95, QUICK, restarts, workers)

@@ -1,0 +1,238 @@
+"""Walk one side of one profile: push a quantity away from its estimate, and refit everything else at each step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ...common.types import Floats
+from ...engine.settings import Settings
+from ...engine.workers import Arrays
+from ..density.likelihood import PRECISE
+from ..density.obstacles import obstacle
+from ..density.target import Target
+from .matrices import inverse
+from .objective import Objective, Point
+from .optimiser import optimise
+
+# A gain in log-likelihood that is worth starting the profiles again for.
+BETTER = 0.02
+_MOST_STEPS = 60
+# A profile that is level this far out has no limit: on a logarithmic or logistic coordinate, and in multiples of its
+# own size on any other. Where rounding stops it sooner, a third of those orders of magnitude will do.
+_EDGE, _ENDLESS = 22, 1e6
+_LEVEL = 0.01
+
+
+class End(IntEnum):
+    CROSSED = 0
+    OPEN = 1
+    UNKNOWN = 2
+
+
+@dataclass(frozen=True)
+class Pace:
+    # Each step aims to raise the root of the deviance by `stride`, and is at most `growth` times the last.
+    stride: float
+    growth: float
+    # Of each refit.
+    budget: int
+    gain: float
+    # How often a step may be tried again shorter, and how many refits may pin the limit down.
+    retreats: int
+    refinements: int
+
+
+# One draws the curve and places its limit. The other asks only whether there is one, mostly in a single refit.
+THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8), Pace(2.4, 6, 60, 1e-5, 8, 0)
+
+
+@dataclass(frozen=True)
+class _Visit:
+    # The parameter's coordinate, or the output's value.
+    position: float
+    z: Floats
+    log_likelihood: float
+    sound: bool
+
+
+Quantity = int | Callable[[Floats, Settings], Floats]
+
+
+def walk(
+    target: Target, quantity: Quantity, best: Floats, others: Floats, sign: int, threshold: float, pace: Pace
+) -> Arrays:
+    """`quantity` is a coordinate's index, or an output. `sign` is that of the change in its value.
+
+    `others` are further starts for a refit that may be stuck. With priors on, only the quantity's own is left out.
+    """
+    profile = _Profile(target, quantity, best, others, sign, threshold, pace)
+    end, limit = profile.run()
+    return {
+        "value": np.array([profile.value(visit.position) for visit in profile.visits]),
+        "z": np.array([visit.z for visit in profile.visits]),
+        "log_likelihood": np.array([visit.log_likelihood for visit in profile.visits]),
+        "sound": np.array([visit.sound for visit in profile.visits]),
+        "end": np.array(int(end)),
+        "limit": np.array(limit),
+    }
+
+
+class _Profile:
+    def __init__(
+        self, target: Target, quantity: Quantity, best: Floats, others: Floats, sign: int, threshold: float, pace: Pace
+    ) -> None:
+        self.target, self.quantity, self.others, self.pace = target, quantity, others, pace
+        self.space, self.goal = target.space, threshold**0.5
+        self.objective = Objective(target, with_jacobian=self.space.with_priors, rough=True)
+        self.transform = transform = self.space.transform
+        self.has_bound = np.isfinite(transform.lower) | np.isfinite(transform.upper)
+        self.sign, self.bounded, self.far_end = sign, False, sign * np.inf
+        if isinstance(quantity, int):
+            # Beside an upper bound the coordinate runs against the value.
+            self.sign = sign if transform.limit(quantity, 1) > transform.limit(quantity, -1) else -sign
+            self.bounded, self.far_end = self.has_bound[quantity], transform.limit(quantity, self.sign)
+        self.origin = self._refit(best[quantity], best) if self.space.with_priors else self._visit(best, True)  # type: ignore[index]
+        self.visits = [self.origin]
+        self.step, self.heading = self._first_step()
+
+    def _position(self, z: Floats) -> Floats:
+        if isinstance(self.quantity, int):
+            return z[:, self.quantity]
+        return self.quantity(self.space.evaluate(z)[0], PRECISE)
+
+    def _visit(self, z: Floats, sound: bool) -> _Visit:
+        point = self.objective.point(z)
+        possible = point.log_density > -np.inf
+        score = self._marginal(point) if self.space.with_priors and possible else point.log_density
+        return _Visit(float(self._position(z[None])[0]), z, score, sound and possible)
+
+    def _marginal(self, point: Point) -> float:
+        """The log density without the parameter's own prior. For a spread, Laplace's integral over the others."""
+        index, others = self.quantity, ~self.space.is_spread
+        assert isinstance(index, int)
+        jacobian = self.transform.forward(np.where(np.arange(len(others)) == index, point.z, 0)[None])[1][0]
+        score = point.log_density - self.space.own_log_prior(index, point.values) - float(jacobian)
+        if others[index]:
+            return score
+        return score - float(np.linalg.slogdet(self.objective.precision(point)[np.ix_(others, others)])[1]) / 2
+
+    def value(self, position: float) -> float:
+        if not isinstance(self.quantity, int):
+            return position
+        return float(self.transform.forward(np.full((1, len(self.origin.z)), position))[0][0, self.quantity])
+
+    def _root(self, visit: _Visit) -> float:
+        return float(np.sqrt(max(2 * (self.origin.log_likelihood - visit.log_likelihood), 0)))
+
+    def _first_step(self) -> tuple[float, Floats]:
+        """From the curvature: its length, and how the coordinates move for each unit of it."""
+        z = self.origin.z
+        sizes = np.where(self.has_bound, 1, np.maximum(np.abs(z), 1))
+        shifts = np.diag(sizes) * 1e-4
+        gradient = np.nan_to_num(self._position(z + shifts) - self._position(z - shifts)) / (2e-4 * sizes)
+        along = inverse(self.objective.precision(self.objective.point(z)) + np.diag(sizes**-2.0)) @ gradient
+        variance = max(float(gradient @ along), (1e-12 * self.origin.position) ** 2, 1e-200)
+        return self.pace.stride * variance**0.5, np.where(self.space.is_spread, 0, along / variance)
+
+    def _refit(self, position: float, *starts: Floats) -> _Visit:
+        """From whichever of the starts is best."""
+        quantity, objective, moving = self.quantity, self.objective, ~self.space.is_spread
+        if isinstance(quantity, int):
+            pinned = np.arange(len(moving)) == quantity
+            starts, moving = tuple(np.where(pinned, position, start) for start in starts), moving & ~pinned
+        else:
+            # A stiff pull stands in for a constraint. Wherever it ends, the point is the best one for that value.
+            objective = Objective(
+                self.target,
+                penalty=lambda z, values: (quantity(values, PRECISE) - position) / (self.step / 30),
+                rough=True,
+            )
+        start = max(starts, key=lambda z: objective.point(z).log_density)
+        found = optimise(objective, start, self.pace.budget, moving, self.pace.gain)
+        visit = self._visit(found.point.z, found.converged)
+        return visit if np.isfinite(visit.position) else _Visit(position, start, -np.inf, False)
+
+    def _refit_thoroughly(self, visit: _Visit, position: float) -> _Visit:
+        """A refit stuck on a poor optimum would end the interval too soon, so try other starts."""
+        for start in [*([] if visit.sound else [visit.z]), *self.others]:
+            trial = self._refit(position, start)
+            in_place = abs(trial.position - position) <= abs(visit.position - position) + 0.1 * self.step
+            if in_place and trial.log_likelihood > visit.log_likelihood + (
+                -1e-3 if trial.sound > visit.sound else 1e-3
+            ):
+                visit = trial
+        return visit
+
+    def run(self) -> tuple[End, float]:
+        before = last = self.origin
+        stalls, retreats, pace = 0, 0, self.pace
+        for attempt in range(_MOST_STEPS):
+            if self._has_no_limit(before, last) or stalls >= 3:
+                return End.OPEN, self.far_end
+            position, room = last.position + self.sign * self.step, 3 * np.maximum(np.abs(last.z), 1)
+            guess = last.z + np.clip(self.heading * self.sign * self.step, -pace.growth * room, pace.growth * room)
+            visit = self._refit(position, last.z, guess)
+            rise, advance = self._root(visit) - self._root(last), self.sign * (visit.position - last.position)
+            if advance < 0.02 * self.step and visit.log_likelihood > -np.inf and self._root(visit) < self.goal:
+                # The pull does nothing: the output is at the end of what the model can give.
+                stalls, self.step = stalls + 1, self.step / 4
+                continue
+            can_shorten = self.step > 1e-7 * max(abs(last.position - self.origin.position), 1e-9)
+            if rise > pace.stride + 1 and retreats < pace.retreats and can_shorten:
+                retreats, self.step = retreats + 1, self.step / min(rise / pace.stride, 3)
+                continue
+            # A walk that ends about where the curvature said it would has not strayed to another optimum.
+            if (self._root(visit) >= self.goal and attempt > 1) or not visit.sound:
+                visit = self._refit_thoroughly(visit, position)
+            if visit.log_likelihood == -np.inf:
+                return self._blocked(before, last, visit)
+            self.visits.append(visit)
+            if self._root(visit) >= self.goal:
+                return (End.CROSSED, self._crossing(last, visit)) if visit.sound else (End.UNKNOWN, np.nan)
+            if (
+                pace is QUICK
+                and not self.space.with_priors
+                and visit.log_likelihood > self.origin.log_likelihood + BETTER
+            ):
+                break
+            before, last, stalls = last, visit, 0
+            self.heading = (last.z - before.z) / (
+                self.sign * max(self.sign * (last.position - before.position), 1e-300)
+            )
+            wanted = min(pace.stride, self.goal + 0.4 - self._root(last))
+            self.step *= float(np.clip(wanted / max(self._root(last) - self._root(before), 1e-9), 0.5, pace.growth))
+            if self.bounded:
+                self.step = min(self.step, max(1.6 * pace.growth, abs(last.position) / 2))
+        return End.UNKNOWN, np.nan
+
+    def _has_no_limit(self, before: _Visit, last: _Visit, share: float = 1.0) -> bool:
+        if last is before or self._root(last) ** 2 - self._root(before) ** 2 > _LEVEL:
+            return False
+        if self.bounded:
+            return self.sign * last.position > _EDGE * share and abs(last.position - self.origin.position) > 1
+        size = max(abs(self.origin.position), 1 if isinstance(self.quantity, int) else 1e-12)
+        return abs(last.position - self.origin.position) > _ENDLESS**share * size and len(self.visits) > 4
+
+    def _blocked(self, before: _Visit, last: _Visit, visit: _Visit) -> tuple[End, float]:
+        point = self.objective.point(visit.z)
+        if point.log_density == -np.inf and not obstacle(self.target.likelihood, point.values, self.objective.settings):
+            # The data are outside the distribution's support there.
+            return End.CROSSED, self.value(last.position)
+        return (End.OPEN, self.far_end) if self._has_no_limit(before, last, 1 / 3) else (End.UNKNOWN, np.nan)
+
+    def _crossing(self, inside: _Visit, outside: _Visit) -> float:
+        """By false position on the root of the deviance, which is nearly a straight line."""
+        for refinement in range(self.pace.refinements + 1):
+            share = (self.goal - self._root(inside)) / (self._root(outside) - self._root(inside))
+            position = inside.position + share * (outside.position - inside.position)
+            close = min(self.goal - self._root(inside), self._root(outside) - self.goal) < 1e-3
+            if close or refinement == self.pace.refinements:
+                break
+            visit = max((self._refit(position, near.z) for near in (inside, outside)), key=lambda v: v.log_likelihood)
+            if not visit.sound:
+                break
+            self.visits.append(visit)
+            inside, outside = (visit, outside) if self._root(visit) < self.goal else (inside, visit)
+        return self.value(position)

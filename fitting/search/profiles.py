@@ -1,0 +1,77 @@
+"""Both sides of several profiles, started again from any better optimum that they come upon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from ...common.types import Floats
+from ...engine.workers import Arrays, Workers
+from ..density.target import Target
+from .multistart import distinct_optima
+from .optimiser import Optimum
+from .profile_walk import BETTER, Pace, Quantity, walk
+from .rescaling import linearised
+
+
+@dataclass(frozen=True)
+class Profiles:
+    # The best first: the one from which the sides were walked.
+    optima: list[Optimum]
+    # For each quantity, the deviance at which its interval ends, and its lower and upper side as `walk` gives them.
+    thresholds: list[float]
+    sides: list[tuple[Arrays, Arrays]]
+    # Whether a still better fit was seen, and not followed.
+    beaten: bool
+
+
+def walk_profiles(
+    target: Target,
+    quantities: Sequence[Quantity],
+    optima: list[Optimum],
+    others: Floats,
+    level: float,
+    pace: Pace,
+    restarts: int,
+    workers: Workers,
+) -> Profiles:
+    """`others` are starts, besides the optima, for a refit that may be stuck."""
+    for restart in range(restarts + 1):
+        best = optima[0].point
+        thresholds = _thresholds(target, best.values, quantities, level)
+        starts = np.array([*(optimum.point.z for optimum in optima[:3]), *others])
+        jobs = [
+            partial(walk, target, quantity, best.z, starts, sign, threshold, pace)
+            for quantity, threshold in zip(quantities, thresholds, strict=True)
+            for sign in (-1, 1)
+        ]
+        sides = list(workers.map(f"profile-{restart}", jobs, "Profiles"))
+        z, scores = (np.concatenate([side[key] for side in sides]) for key in ("z", "log_likelihood"))
+        beaten = bool(scores.max() > best.log_likelihood + BETTER)
+        if not beaten or restart == restarts:
+            break
+        better = {"z": z[scores.argmax()], "log_density": scores.max()}
+        optima = distinct_optima(target, [better], optima, workers, f"profile-{restart}-finish")
+    return Profiles(optima, thresholds, list(zip(sides[::2], sides[1::2], strict=True)), beaten)
+
+
+def _thresholds(target: Target, values: Floats, quantities: Sequence[Quantity], level: float) -> list[float]:
+    """The deviance at which an interval ends: chi-squared's, or for normal noise of one estimated scale, the value
+    that makes a linear model's intervals exact (Student's t on n - p degrees of freedom)."""
+    likelihood, usual = target.likelihood, float(stats.chi2.ppf(level, 1))
+    parts = linearised(target, values)[0]
+    scales, means = (sum(getattr(part, moves) for part in parts) > 0 for moves in ("moves_others", "moves_location"))
+    normal = all(s.family.name in ("normal", "lognormal") and not s.censored.any() for s in likelihood.series)
+    rows, freedom = likelihood.row_count, likelihood.row_count - int(np.sum(means))
+    if not (
+        normal
+        and np.sum(scales) == 1
+        and not np.any(scales & means)
+        and all(p.moves_others.any() for p in parts)
+        and freedom > 0
+    ):
+        return [usual] * len(quantities)
+    exact = float(rows * np.log1p(stats.f.ppf(level, 1, freedom) / freedom))
+    return [usual if quantity == int(np.argmax(scales)) else exact for quantity in quantities]

@@ -1,0 +1,61 @@
+"""Coordinates that suit the best fit, where those that the file's values gave do not.
+
+A parameter that may take either sign moves on a linear scale, in units of its starting value. That cannot resolve a
+value of 1e-18 from a start of 1, nor follow the valley of a * exp(r * year), along which `a` changes by factors.
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.types import Bools, Floats
+from ..density.likelihood import PRECISE, Linearised
+from ..density.target import Target
+from ..density.transforms import Transform
+from .matrices import inverse
+
+
+def linearised(target: Target, values: Floats) -> tuple[list[Linearised], Floats]:
+    """The likelihood's derivatives per unit of each estimated value's own size, and those units."""
+    free, likelihood = values[target.space.vector.free], target.likelihood
+    units = np.where(free == 0, target.space.scales, np.abs(free))
+    scales = np.maximum(units, target.space.scales * 1e-2)
+    return likelihood.linearise(values, likelihood.at(values).arguments, scales, np.diag(units), PRECISE), units
+
+
+def rescaled(target: Target, values: Floats) -> Target | None:
+    """The target in better coordinates for the surroundings of `values`, or None if it has them. Priors must be off."""
+    parts, units = linearised(target, values)
+    information = np.nan_to_num(sum(part.information for part in parts), posinf=0, neginf=0)
+    old, free = target.space.transform, values[target.space.vector.free]
+    alone = np.maximum(np.diag(information), 1e-300) ** -0.5
+    covariance = inverse(information, 1e-13)
+    curved = (old.lower < 0) & (old.upper > 0) & (free != 0) & (alone < 0.1) & (np.diag(covariance) > 0.1)
+    curved &= curved.any() and _valley_is_logarithmic(target, values, covariance, units, curved)
+    blurred = np.isinf(old.lower) & np.isinf(old.upper) & (np.maximum(alone, 1) * units < 1e-6 * np.abs(old.start))
+    if not (changed := curved | blurred).any():
+        return None
+    space = copy(target.space)
+    lower, upper = np.where(curved & (free > 0), 0, old.lower), np.where(curved & (free < 0), 0, old.upper)
+    space.transform = Transform(
+        lower, upper, np.where(changed, free, old.start), np.where(changed, alone * units, old.scale)
+    )
+    space.scales = np.where(changed, space.transform.scale, space.scales)
+    return replace(target, space=space)
+
+
+def _valley_is_logarithmic(target: Target, values: Floats, covariance: Floats, units: Floats, which: Bools) -> bool:
+    """Whether a step of one standard error along the valley fits far better if these values change by factors."""
+    vector = target.space.vector
+    free, steps = values[vector.free], covariance[which] / np.sqrt(np.diag(covariance))[which, None]
+    steps = np.concatenate([steps, -steps]) / max(np.abs(steps[:, which]).max() / 5, 1)
+    linear = free + steps * units
+    logarithmic = np.where(which, free * np.exp(np.sign(free) * np.where(which, steps, 0)), linear)
+    # A step in a scale, or towards a bound, must not leave the bounds.
+    lower, upper = (free + 0.999 * (bound - free) for bound in (target.space.lower, target.space.upper))
+    by_sums, by_factors = (
+        target.likelihood.total(vector.filled(np.clip(sets, lower, upper)), PRECISE)[0].mean()
+        for sets in (linear, logarithmic)
+    )
+    return bool(by_factors > by_sums + 10)
