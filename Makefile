@@ -5,7 +5,7 @@ VENV ?= .venv
 PINS := $(addprefix -c ,$(wildcard constraints/$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])').txt))
 INSTALL := $(VENV)/bin/python -m pip install --quiet $(PINS) --editable
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint api-page benchmark
 
 demo: $(VENV)/installed
 	$(VENV)/bin/fit --model fourier_game --data datasets/johnson2017.csv
@@ -17,6 +17,10 @@ lint: $(VENV)/installed-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	.ci/types $(VENV)/bin/python
+
+api-page: $(VENV)/installed-test
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --fresh-env --builder markdown docs/api_source build/api
+	cp build/api/api.md docs/api.md
 
 benchmark: $(VENV)/installed-peers
 	$(VENV)/bin/python benchmarks/solves.py

@@ -111,7 +111,7 @@ class Equilibria(Displayed):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per point: its number, states, kind and eigenvalues."""
+        """Each point's number, states, kind and eigenvalues."""
         rows = [
             {"#": number}
             | apart_from(point.state, "kind", "eigenvalues")

@@ -95,8 +95,11 @@ class Schedule(Displayed):
     Examples
     --------
     >>> import lampfit
-    >>> model = lampfit.models.loads("parameters = { dose = 1, effect = { value = 1, range = [0.5, 1.5] } }")
-    >>> result = lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="dose * effect >= 1")
+    >>> model = lampfit.models.loads('''
+    ... parameters = { dose = 1, effect = { value = 1, range = [0.5, 1.5] } }
+    ... outputs = { kill = "dose * effect" }
+    ... ''')
+    >>> result = lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="kill >= 1")
     >>> result.confirmed, result.check.probability
     (True, 1.0)
     """
@@ -142,7 +145,7 @@ class Schedule(Displayed):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per decision: `decision`, `value`."""
+        """Each `decision` and its `value`."""
         return pd.DataFrame({"decision": list(self.decisions), "value": list(self.decisions.values())})
 
 

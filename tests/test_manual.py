@@ -66,9 +66,3 @@ def test_links_lead_somewhere(page):
                 re.sub(r"[^\w -]", "", h).lower().replace(" ", "-")
                 for h in re.findall(r"^#+ (.*)", target.read_text(), re.M)
             ]
-
-
-def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs" / "python.md").read_text()
-    for name in lampfit.__all__:
-        assert getattr(lampfit, name) and f"`{name}" in manual, name

@@ -103,8 +103,11 @@ def schedule(
     Examples
     --------
     >>> import lampfit
-    >>> model = lampfit.models.loads("parameters = { dose = 1, effect = { value = 1, range = [0.5, 1.5] } }")
-    >>> lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="dose * effect >= 1").decisions
+    >>> model = lampfit.models.loads('''
+    ... parameters = { dose = 1, effect = { value = 1, range = [0.5, 1.5] } }
+    ... outputs = { kill = "dose * effect" }
+    ... ''')
+    >>> lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="kill >= 1").decisions
     {'dose': 2.0}
     """
     execution, free, values, ranges = Execution.of(keywords), several(free), dict(values or {}), dict(ranges or {})
