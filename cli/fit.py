@@ -49,6 +49,8 @@ def fit(model: str, data: tuple[str, ...], strict: bool, **keywords: Any) -> Non
 
     result = fit(model, data, **with_folder(keywords, model, "fit"))
     footer = f"The estimate is the {result.summary.estimate_kind}, with log-likelihood {result.log_likelihood:.3f}."
+    if not result.summary.parameters:
+        footer = f"The log-likelihood is {result.log_likelihood:.3f}."
     show(result, result.folder, footer + " Intervals are 95%." * bool(result.summary.sampling))
     if strict and not result.converged:
         sys.exit(1)

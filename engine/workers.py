@@ -95,7 +95,7 @@ class Workers:
         if self._cluster:
             return self._cluster.submit(_on_one_thread, job)
         if pool:
-            return pool.submit(job)
+            return pool.submit(_quietly, job)
         if self._processes and self._processes.is_ready():
             return self._processes.submit(_on_one_thread, job)
         began = time.perf_counter()
@@ -141,4 +141,10 @@ def _thread_pools() -> Any:
 
 def _on_one_thread(job: Job) -> Arrays:
     with _thread_pools().limit(limits=1):
+        return _quietly(job)
+
+
+def _quietly(job: Job) -> Arrays:
+    """What a job cannot compute is NaN or infinite, for its caller to report."""
+    with np.errstate(all="ignore"):
         return job()

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ..engine.workers import Workers
 from .assessment.checks import check_fit
-from .assessment.convergence import solver_complaint
 from .assessment.estimates import from_likelihood, from_posterior
 from .assessment.summary import summarise
 from .density.problem import Problem
@@ -25,11 +24,9 @@ def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
     else:
         target, found = find_maximum(target, starts, options.seed, workers)
         estimates = from_likelihood(target, found, quick_profiles(target, found, workers))
-    if complaint := solver_complaint(target, estimates.values, posterior):
-        if not problem.strict:
-            strict = replace(problem, strict=True)
-            return run_fit(strict, make_target(strict), workers.again())
-        estimates = replace(estimates, complaint=complaint)
+    if estimates.complaint and estimates.complaint.blames_solver and not problem.strict:
+        strict = replace(problem, strict=True)
+        return run_fit(strict, make_target(strict), workers.again())
     fitted, checks, draws = check_fit(problem, estimates.values, posterior)
     summary = summarise(problem, found, posterior, estimates, checks)
     return FitResult(summary, fitted, _problem=problem, _draws=draws)

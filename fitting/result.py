@@ -204,7 +204,8 @@ class Summary:
     seed : int
         As given to `fit`.
     estimate_kind : str
-        "maximum likelihood", "posterior mode" or, for a hierarchical model, "posterior median".
+        "maximum likelihood"; "values as given" if nothing was estimated; or after sampling, the first of "posterior
+        mode", "posterior median" and "most central draw" that lies inside every interval and fits the data.
     log_likelihood : float
         At the estimate, with all constants.
     observations : int

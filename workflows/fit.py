@@ -83,8 +83,9 @@ def fit(
         A catalogue name, a model file or a loaded model.
     data : str, path, DataFrame, Table, or a list of them
         A file, the name of a bundled table, or the data. Several tables are fitted together.
-    method : {"mcmc", "lsq"}
+    method : {"mcmc", "lsq", "none"}
         "mcmc" samples the posterior. "lsq" stops at the maximum of the likelihood, with bounds on and priors off.
+        "none" scores the model's own values against the data, and moves nothing.
     seed : int
         The seed of the starts and the sampler. The result does not depend on `workers`.
     values : mapping, optional

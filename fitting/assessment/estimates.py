@@ -16,7 +16,7 @@ from ..search.multistart import Search
 from ..search.optimiser import Optimum
 from ..search.profiles import Profiles
 from . import likelihood_status, posterior_status
-from .convergence import optimiser_complaint, sampler_complaint
+from .convergence import Complaint, optimiser_complaint, sampler_complaint
 from .point_estimate import maximum_likelihood, posterior_estimate
 from .rival_modes import rival_optima, sampled_modes
 from .status import IDENTIFIED, SEVERAL_MODES, UNKNOWN, Finding
@@ -30,44 +30,44 @@ class Estimates:
     kind: str
     parameters: dict[str, Estimate]
     modes: tuple[Mode, ...]
-    # Why the fit has not converged, if it has not.
-    complaint: str | None
+    complaint: Complaint | None
     warnings: list[str]
 
 
 def from_likelihood(target: Target, search: Search, profiles: Profiles | None) -> Estimates:
-    optima, names = (profiles or search).optima, target.space.vector.names
+    optima, size = (profiles or search).optima, target.space.size
     values = maximum_likelihood(target, optima[0])
-    if not names:
-        return Estimates(optima[0], values, "values as given", {}, (), None, [])
-    findings, limits = likelihood_status.examine(target, values, search, profiles)
-    modes, differing = rival_optima(target, optima, limits)
-    complaint, is_wall = optimiser_complaint(target, optima[0], profiles, findings)
-    if is_wall:
-        findings, modes, differing = [Finding(UNKNOWN)] * len(names), (), set()
+    findings, limits = likelihood_status.examine(target, values, search, profiles) if size else ([], np.empty((2, 0)))
+    complaint = optimiser_complaint(target, optima[0], profiles, findings)
+    modes, differing = rival_optima(target, optima[:1] if complaint and complaint.is_numerical else optima, limits)
     exact = "The model passes through the data to within rounding. With no scatter, the log-likelihood means nothing."
-    parameters, warnings = _table(target, values, findings, differing), [exact] * (profiles is None and not is_wall)
-    return Estimates(optima[0], values, "maximum likelihood", parameters, modes, complaint, warnings)
+    warnings = [exact] * target.likelihood.is_exact(optima[0].point.arguments)
+    parameters, kind = _table(target, values, findings, differing, complaint), "maximum likelihood"
+    return Estimates(optima[0], values, kind if size else "values as given", parameters, modes, complaint, warnings)
 
 
 def from_posterior(target: Target, posterior: Posterior, seed: int, workers: Workers) -> Estimates:
     values, kind = posterior_estimate(target, posterior)
     findings = posterior_status.examine(target, values, posterior, seed, workers)
     modes, differing = sampled_modes(target, posterior)
-    parameters, warnings = _with_posterior(_table(target, values, findings, differing), posterior), []
+    complaint = sampler_complaint(target, posterior, values)
+    parameters, warnings = _with_posterior(_table(target, values, findings, differing, complaint), posterior), []
     if beyond := _beyond_priors(target.space.vector, parameters, posterior.prior):
         warnings.append(
             f"The data put {listed(beyond)} far outside the prior, which still pulls on the result. Check the prior's "
             "units; a lognormal takes the logarithm of the typical value, as in lognormal(log(300), 1)."
         )
     best = max(posterior.optima, key=lambda optimum: optimum.point.log_density)
-    return Estimates(best, values, kind, parameters, modes, sampler_complaint(target, posterior), warnings)
+    return Estimates(best, values, kind, parameters, modes, complaint, warnings)
 
 
-def _table(target: Target, values: Floats, findings: list[Finding], differing: set[int]) -> dict[str, Estimate]:
+def _table(
+    target: Target, values: Floats, findings: list[Finding], differing: set[int], complaint: Complaint | None
+) -> dict[str, Estimate]:
     names, table = target.space.vector.names, {}
     for index, (value, found) in enumerate(zip(values[target.space.vector.free].tolist(), findings, strict=True)):
         own = Finding(SEVERAL_MODES, (), found.stderr) if index in differing else found
+        own = Finding(UNKNOWN) if complaint and complaint.is_numerical else own
         tied_to = tuple(names[i] for i in own.tied_to)
         table[names[index]] = Estimate(
             value, own.stderr, own.status == IDENTIFIED, own.status, tied_to, detail=own.detail

@@ -17,7 +17,7 @@ def summarise(
     options, vector = problem.options, problem.vector
     shortfalls = np.sort(np.maximum(estimates.best.point.log_density - search.log_densities, 0))
     starts = Starts(len(shortfalls), int(np.sum(shortfalls < SAME_OPTIMUM)), tuple(shortfalls.tolist()))
-    sampling, complaint = None, estimates.complaint
+    sampling, complaint = None, estimates.complaint.text if estimates.complaint else None
     if posterior:
         drawn = posterior.sample
         (ensembles, _, walkers), count = drawn.log_density.shape, as_chains(drawn.log_density).size

@@ -1,11 +1,11 @@
-"""Confirm the solves behind a log-likelihood: more tightly, and by the other method."""
+"""Confirm a log-likelihood: bound its rounding error, and repeat its solves more tightly and by the other method."""
 
 import numpy as np
 
 from ...common.types import Floats
-from ...common.words import figure, listed
 from ...engine.settings import Settings
 from .likelihood import Likelihood
+from .obstacles import lost_in_rounding, obstacle
 
 # In log-likelihood. An error of this size changes a posterior's weights by a twentieth.
 _TOLERATED = 0.05
@@ -21,25 +21,20 @@ def sample_and_extremes(sets: Floats) -> Floats:
 
 
 def disagreement(likelihood: Likelihood, sets: Floats, settings: Settings) -> str | None:
-    """Where a second opinion differs on the log-likelihood of one of the (set, slot) values, if it does."""
-    if not likelihood.model.states:
+    """Why the log-likelihood of one of the (set, slot) values cannot be trusted, if it cannot."""
+    scores = [likelihood.at(values, settings) for values in sets]
+    for values, score in zip(sets, scores, strict=True):
+        if lost_in_rounding(likelihood, score, _TOLERATED):
+            fault = obstacle(likelihood, values, settings)
+            return f"The log-likelihood{likelihood.vector.place(values)} is lost in {fault}"
+    if not likelihood.model.states or likelihood.is_exact(scores[0].arguments):
         return None
-    arguments = likelihood.at(sets[0], settings).arguments
-    # Without noise, the log-likelihood is that of the solver's error, and means nothing in any case.
-    exact = any(series.is_exact(own) for series, own in zip(likelihood.series, arguments, strict=True))
-    first, second = (likelihood.total(sets, own)[0] for own in (settings, settings.second_opinion()))
-    with np.errstate(invalid="ignore"):
-        gaps = np.nan_to_num(np.abs(first - second), nan=0, posinf=np.inf)
-    # Far from any fit, the log-likelihood is huge and its last digits do not matter.
-    gaps /= 1 + np.maximum(-np.maximum(first, second, dtype=float).clip(-1e300) - 100 * likelihood.row_count, 0)
-    if exact or gaps.max() <= _TOLERATED:
+    first, second = np.array([s.log_likelihood for s in scores]), likelihood.total(sets, settings.second_opinion())[0]
+    gaps = np.where(first == second, 0, np.abs(first - second)) / likelihood.leeway(np.maximum(first, second))
+    if gaps[worst := int(gaps.argmax())] <= _TOLERATED:
         return None
-    worst, vector = int(gaps.argmax()), likelihood.vector
-    place = listed(
-        (f"{name} = {figure(sets[worst, slot])}" for name, slot in zip(vector.names, vector.free, strict=True)), 6
-    )
     return (
-        f"Two methods of solving the equations disagree{f' at {place}' * bool(place)}: the log-likelihood is "
+        f"Two methods of solving the equations disagree{likelihood.vector.place(sets[worst])}: the log-likelihood is "
         f"{first[worst]:.2f} by one and {second[worst]:.2f} by the other. The model may be chaotic, or have a rate "
         "that jumps with a state."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,6 +105,14 @@ class Likelihood:
         """(set, row) for each series: how far rounding can move its log-likelihood."""
         parts = zip(self.series, evaluation.values, self.evaluator.rounding(evaluation), pointwise, strict=True)
         return [series.rounding(arguments, errors, density) for series, arguments, errors, density in parts]
+
+    def is_exact(self, arguments: list[list[Floats]]) -> bool:
+        """Whether some series has no scatter, so that the log-likelihood is that of the last digits."""
+        return any(series.is_exact(own) for series, own in zip(self.series, arguments, strict=True))
+
+    def leeway(self, log_likelihood: Any) -> Any:
+        """A factor on any tolerance: far from every fit, the log-likelihood's last digits do not matter."""
+        return 1 + np.clip(-log_likelihood - 100 * self.row_count, 0, 1e300)
 
     def at(self, values: Floats, settings: Settings = PRECISE) -> Score:
         """For one set."""

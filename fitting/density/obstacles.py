@@ -13,6 +13,7 @@ from .likelihood import ROUNDINGS, Likelihood, Score
 
 # In log-likelihood: too little to move an estimate by a twentieth of its error.
 _TOLERATED_ROUNDING = 1e-3
+FAILED_SOLVES = "failed solves"
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,18 @@ class Obstacle:
         return f"{self.kind}: {self.where}. {self.cure}"
 
 
-def lost_in_rounding(likelihood: Likelihood, score: Score) -> bool:
+def lost_in_rounding(likelihood: Likelihood, score: Score, tolerated: float = _TOLERATED_ROUNDING) -> bool:
     errors = likelihood.rounding(score.evaluation, score.pointwise)
-    # Far from any fit, the log-likelihood is huge and its last digits do not matter.
-    misfit = max(-score.log_likelihood - 100 * likelihood.row_count, 0)
     with np.errstate(over="ignore"):
-        return bool(np.sqrt(sum((error**2).sum() for error in errors)) > _TOLERATED_ROUNDING * (1 + misfit))
+        error = np.sqrt(sum((own**2).sum() for own in errors))
+    return bool(error > tolerated * likelihood.leeway(score.log_likelihood))
 
 
 def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obstacle | None:
     """None if the log-likelihood is sound, even if it is minus infinity because a value is outside the support."""
     score = likelihood.at(values, settings)
     if failures := score.evaluation.failures:
-        return Obstacle("failed solves", failures[0], "Check the rates there with lampfit simulate.")
+        return Obstacle(FAILED_SOLVES, failures[0], "Check the rates there with lampfit simulate.")
     if np.isfinite(score.log_likelihood):
         if not lost_in_rounding(likelihood, score):
             return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common.errors import InputError, suggest
 from ...common.types import Floats, Ints
+from ...common.words import figure, listed
 from ...models import Model
 from ...models.checks import prior_order
 from ...models.model import Parameter
@@ -79,6 +80,11 @@ class ParameterVector:
         values = np.tile(self.initial, (len(free_values), 1))
         values[:, self.free] = free_values
         return values
+
+    def place(self, values: Floats) -> str:
+        """For a message, such as " at a = 1 and b = 2"."""
+        pairs = (f"{self.slots[slot].name} = {figure(values[slot])}" for slot in self.free)
+        return f" at {listed(pairs, 5)}" * bool(self.free.size)
 
     def find(self, name: str, flag: str) -> list[int]:
         """The slots of a parameter, or of one copy such as a[stream]."""

@@ -30,8 +30,7 @@ def find_maximum(target: Target, starts: int, seed: int, workers: Workers, key: 
 def quick_profiles(target: Target, found: Search, workers: Workers) -> Profiles | None:
     """None if the fit is exact or could not be computed, since no deviance means anything then."""
     best, size = found.optima[0].point, target.space.size
-    exact = any(series.is_exact(own) for series, own in zip(target.likelihood.series, best.arguments, strict=True))
-    if exact or not size or best.log_density == -np.inf:
+    if not size or best.log_density == -np.inf or target.likelihood.is_exact(best.arguments):
         return None
     # One start asks for the optimum that is nearest the file's values.
     restarts = _MOST_RESTARTS if len(found.ends) > 1 else 0

@@ -1,7 +1,7 @@
 """Walk one side of one profile: push a quantity away from its estimate, and refit everything else at each step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from ...common.types import Floats
 from ...engine.settings import Settings
 from ...engine.workers import Arrays
-from ..density.likelihood import PRECISE
+from ..density.confirmation import disagreement
+from ..density.likelihood import PRECISE, Likelihood
 from ..density.obstacles import obstacle
 from ..density.target import Target
 from .matrices import inverse
@@ -69,6 +70,11 @@ def walk(
     """
     profile = _Profile(target, quantity, best, others, sign, threshold, pace)
     end, limit = profile.run()
+    if end == End.CROSSED and not profile.is_confirmed():
+        if not (own := target.likelihood).strict:
+            strict = replace(target, likelihood=Likelihood(own.model, own.vector, own.series, strict=True))
+            return walk(strict, quantity, best, others, sign, threshold, pace)
+        end, limit = End.UNKNOWN, np.nan
     return {
         "value": np.array([profile.value(visit.position) for visit in profile.visits]),
         "z": np.array([visit.z for visit in profile.visits]),
@@ -180,7 +186,7 @@ class _Profile:
                 stalls, self.step = stalls + 1, self.step / 4
                 continue
             can_shorten = self.step > 1e-7 * max(abs(last.position - self.origin.position), 1e-9)
-            if rise > pace.stride + 1 and retreats < pace.retreats and can_shorten:
+            if rise > pace.stride + 0.8 and retreats < pace.retreats and can_shorten:
                 retreats, self.step = retreats + 1, self.step / min(rise / pace.stride, 3)
                 continue
             # A walk that ends about where the curvature said it would has not strayed to another optimum.
@@ -207,6 +213,18 @@ class _Profile:
                 self.step = min(self.step, max(1.6 * pace.growth, abs(last.position) / 2))
         return End.UNKNOWN, np.nan
 
+    def is_confirmed(self) -> bool:
+        """Whether a second opinion agrees on the solves at the limit."""
+        values, quantity = self.space.evaluate(self.visits[-1].z[None])[0], self.quantity
+        if disagreement(self.target.likelihood, values, PRECISE):
+            return False
+        if isinstance(quantity, int):
+            return True
+        position = self.visits[-1].position
+        return bool(
+            abs(quantity(values, PRECISE.second_opinion())[0] - position) <= 0.01 * abs(position - self.origin.position)
+        )
+
     def _has_no_limit(self, before: _Visit, last: _Visit, share: float = 1.0) -> bool:
         if last is before or self._root(last) ** 2 - self._root(before) ** 2 > _LEVEL:
             return False
@@ -230,6 +248,8 @@ class _Profile:
             close = min(self.goal - self._root(inside), self._root(outside) - self.goal) < 1e-3
             if close or refinement == self.pace.refinements:
                 break
+            # The pull on an output must stiffen as the limit nears, or the refit would stay short of it.
+            self.step = max(min(self.step, abs(position - inside.position)), self.step / 10)
             visit = max((self._refit(position, near.z) for near in (inside, outside)), key=lambda v: v.log_likelihood)
             if not visit.sound:
                 break

@@ -31,7 +31,7 @@ def rescaled(target: Target, values: Floats) -> Target | None:
     old, free = target.space.transform, values[target.space.vector.free]
     alone = np.maximum(np.diag(information), 1e-300) ** -0.5
     covariance = inverse(information, 1e-13)
-    curved = (old.lower < 0) & (old.upper > 0) & (free != 0) & (alone < 0.1) & (np.diag(covariance) > 0.1)
+    curved = (old.lower < 0) & (old.upper > 0) & (free != 0) & (np.diag(covariance) > np.maximum(100 * alone**2, 0.1))
     curved &= curved.any() and _valley_is_logarithmic(target, values, covariance, units, curved)
     blurred = np.isinf(old.lower) & np.isinf(old.upper) & (np.maximum(alone, 1) * units < 1e-6 * np.abs(old.start))
     if not (changed := curved | blurred).any():
