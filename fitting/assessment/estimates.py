@@ -41,7 +41,7 @@ def from_likelihood(target: Target, search: Search, profiles: Profiles | None) -
     complaint = optimiser_complaint(target, optima[0], profiles, findings)
     modes, differing = rival_optima(target, optima[:1] if complaint and complaint.is_numerical else optima, limits)
     exact = "The model passes through the data to within rounding. With no scatter, the log-likelihood means nothing."
-    warnings = [exact] * target.likelihood.is_exact(optima[0].point.arguments)
+    warnings = [exact] * target.likelihood.is_noise_free(optima[0].point.arguments)
     parameters, kind = _table(target, values, findings, differing, complaint), "maximum likelihood"
     return Estimates(optima[0], values, kind if size else "values as given", parameters, modes, complaint, warnings)
 

@@ -85,6 +85,7 @@ def _of_exact_fit(target: Target, values: Floats, local: list[Curvature], on_bou
     """With no scatter there is no scale to estimate, and the curvature alone says which of the others are fixed."""
     parts = linearised(target, values)[0]
     is_scale = ~np.any([part.moves_location for part in parts], axis=0)
+    is_scale &= target.likelihood.is_noise_free(target.likelihood.at(values).arguments)
     return [
         Finding(ON_BOUND)
         if bound

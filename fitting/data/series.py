@@ -14,7 +14,8 @@ from ...models.distributions import Distribution
 from ...models.model import Density
 from .timing import Clock
 
-_EXACT = 1e-9
+# A scatter below this share of the values is too near the arithmetic's own error for a deviance to mean anything.
+EXACT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -79,12 +80,12 @@ class Series:
         change = np.abs(self.log_density(moved) - log_density)
         return np.where(np.isfinite(change), change, 0)
 
-    def is_exact(self, arguments: list[Floats]) -> bool:
+    def is_exact(self, arguments: list[Floats], share: float = EXACT) -> bool:
         """Whether the scatter is lost in the last digits, as for data without noise."""
         if "sigma" not in self.family.arguments:
             return False
         size = 1.0 if self.family.name == "lognormal" else np.abs(self.observed).max()
-        return bool(np.max(arguments[-1]) < _EXACT * (size or 1e-20))
+        return bool(np.max(arguments[-1]) < share * (size or 1e-20))
 
     def derivatives(self, arguments: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """By argument and row: the residual's slope, the score, and (by argument twice) the information."""

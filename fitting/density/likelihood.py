@@ -10,7 +10,7 @@ import numpy as np
 from ...common.types import Floats
 from ...engine.settings import Settings
 from ...models import Model
-from ..data.series import Series
+from ..data.series import EXACT, Series
 from .evaluator import Evaluation, Evaluator
 from .vector import ParameterVector
 
@@ -107,8 +107,13 @@ class Likelihood:
         return [series.rounding(arguments, errors, density) for series, arguments, errors, density in parts]
 
     def is_exact(self, arguments: list[list[Floats]]) -> bool:
-        """Whether some series has no scatter, so that the log-likelihood is that of the last digits."""
+        """Whether some series has next to no scatter."""
         return any(series.is_exact(own) for series, own in zip(self.series, arguments, strict=True))
+
+    def is_noise_free(self, arguments: list[list[Floats]]) -> bool:
+        """Whether that scatter is all the arithmetic's own, which in a formula is far less than in a solve."""
+        share = EXACT if self.model.states else 1e-14
+        return any(series.is_exact(own, share) for series, own in zip(self.series, arguments, strict=True))
 
     def leeway(self, log_likelihood: Any) -> Any:
         """A factor on any tolerance: far from every fit, the log-likelihood's last digits do not matter."""
