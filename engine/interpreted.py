@@ -1,17 +1,20 @@
 """Solve with SciPy, one parameter set at a time: the way for a wrapped Python function, which cannot be compiled."""
 
+import warnings
 from typing import Any
 
 import numpy as np
-from scipy.integrate import BDF, LSODA
+from scipy.integrate import BDF, DOP853, LSODA
 from scipy.optimize import minimize_scalar
 
 from ..common.errors import InputError
-from ..common.types import Floats
+from ..common.types import Bools, Floats
 from ..models.evaluate import Formulas
 from ..models.graph import substitute, symbol
+from .barriers import INSTANT, SOON
 from .edges import find_edges
 from .settings import Settings
+from .sizes import first_sizes
 from .solution import Solution
 from .status import Status
 from .system import END, System
@@ -19,22 +22,36 @@ from .system import END, System
 # Nothing tells where a Python function switches, so it is looked at this often at least.
 _FEWEST_STEPS = 40
 _MOST_STEPS = 50_000
+# The second solver is explicit until this many steps lie both behind it and ahead, and implicit from then on.
+_EXPLICIT_STEPS = 300
+# A step under this share of the stepper's own clock has lost its digits, so the stepper starts again from 0.
+_RESOLUTION, _MOST_RESTARTS = 1e-11, 12
 
 
-def solve_with_scipy(system: System, inputs: Floats, times: Floats, end: float, settings: Settings) -> Solution:
+def solve_with_scipy(
+    system: System, inputs: Floats, sizes: Floats | None, times: Floats, end: float, settings: Settings, other: bool
+) -> Solution:
+    """By LSODA; or, as the `other` method, by DOP853 and BDF."""
     if system.delays:
         raise InputError("lag() works only in a model file. Write the rates as expressions, not as a Python function.")
-    count = inputs.shape[1]
-    solution = Solution.blank(system, count, len(times))
-    solver = _Solver(system, times, end, settings)
-    for index in range(count):
-        solver.solve(dict(zip(system.parameters, inputs[:, index], strict=True)), solution, index)
+    solution = Solution.blank(system, inputs.shape[1], len(times))
+    if sizes is not None:
+        solution.sizes[:] = sizes
+    solver = _Solver(system, times, end, settings, other, solution)
+    # SciPy warns of a failure as well as reporting it.
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="scipy")
+        for index, column in enumerate(inputs.T):
+            solution.status[index] = solver.solve(dict(zip(system.parameters, column, strict=True)), index)
     return solution
 
 
 class _Solver:
-    def __init__(self, system: System, times: Floats, end: float, settings: Settings) -> None:
+    def __init__(
+        self, system: System, times: Floats, end: float, settings: Settings, other: bool, solution: Solution
+    ) -> None:
         self.system, self.times, self.end, self.settings = system, times, end, settings
+        self.other, self.solution = other, solution
         edges = find_edges(system)
         held = {node: symbol(f"switch {index}") for index, node in enumerate(edges.switches)}
         self.switch_names = [name.name for name in held.values()]
@@ -44,49 +61,130 @@ class _Solver:
         self.watched = [Formulas([w.node] if w.kind == "at" else substitute([w.node], held)) for w in system.watches]
         self.windows = [Formulas([watch.begin, watch.end]) for watch in system.watches]
         self.names = ["t", *(state.name for state in system.states)]
+        self.own = np.arange(len(system.states)) < len(system.states) - system.integrals
         self.values: dict[str, Any] = {}
+        # The states that are at or above zero.
+        self.guarded = self.own
 
     def _evaluate(self, formulas: Formulas, t: Any, states: Any) -> list[Floats]:
         self.values.update(zip(self.names, (t, *states), strict=True))
         return formulas(self.values)
 
-    def solve(self, parameters: dict[str, float], solution: Solution, index: int) -> None:
+    def _held(self, t: float, states: Floats) -> tuple[Bools, Floats]:
+        """The states below zero that their rates at zero would not have taken there, and those rates."""
+        below = self.guarded & (states < 0)
+        rates = np.array(self._evaluate(self.rates, t, np.where(below, 0, states)))
+        return below & (rates >= 0), rates
+
+    def _rates(self, t: float, states: Floats) -> Any:
+        """A stepper that overshoots zero meets the rates at zero, and not whatever the formula gives beyond it."""
+        if not states.min() < 0 or not (below := self.guarded & (states < 0)).any():
+            return self._evaluate(self.rates, t, states)
+        held, rates = self._held(t, states)
+        return rates if (held == below).all() else self._evaluate(self.rates, t, np.where(held, 0, states))
+
+    def solve(self, parameters: dict[str, float], index: int) -> Status:
         self.values = {**parameters, END.name: self.end, "t": 0.0}
         t, states = 0.0, np.array(self.initial(self.values))
-        sizes = np.where(states != 0, np.abs(states), np.abs(states).min(initial=1, where=states != 0))
-        atol = self.settings.absolute[0] + self.settings.absolute[1] * sizes
+        sizes, self.solution.peaks[:, index] = self.solution.sizes[:, index], np.abs(states)
+        sizes[:] = np.where((sizes > 0) & (states == 0), sizes, first_sizes(states))
+        self.from_zero, self.guarded = states == 0, self.own & (states >= 0)
+        self.method = DOP853 if self.other else LSODA
         windows = [window(self.values) for window in self.windows]
         while t < self.end:
             edge = float(self.following(self.values | {"t": t})[0])
             self.values.update(zip(self.switch_names, self.switches(self.values | {"t": (t + edge) / 2}), strict=True))
-            if not np.isfinite([*states, *self._evaluate(self.rates, t, states)]).all():
-                solution.status[index] = Status.STALLED if t else Status.UNDEFINED_START
-                return
-            # LSODA's error runs well above its tolerance, and it cannot start with a vanishing atol.
-            stepper = (BDF if self.settings.other_method else LSODA)(
-                lambda now, y: self._evaluate(self.rates, now, y),
-                t,
-                states,
-                edge,
-                rtol=max(self.settings.rtol / 10, 1e-13),
-                atol=np.maximum(atol, 1e-30),
-                max_step=self.end / _FEWEST_STEPS,
-            )
-            while stepper.status == "running":
-                stepper.step()
-                solution.steps[index] += 1
-                if stepper.status == "failed" or not np.isfinite(stepper.y).all():
-                    solution.status[index] = Status.STALLED
-                    return
-                if solution.steps[index] >= min(self.settings.max_steps, _MOST_STEPS):
-                    solution.status[index] = Status.OUT_OF_STEPS
-                    return
-                self._observe(stepper, windows, solution, index)
-                solution.reached[index] = stepper.t
-            t, states = edge, stepper.y
+            restarts = 0
+            while t < edge:
+                if not np.isfinite([*states, *self._rates(t, states)]).all():
+                    return Status.STALLED if t else Status.UNDEFINED_START
+                if self.solution.steps[index] >= min(self.settings.max_steps, _MOST_STEPS):
+                    return Status.OUT_OF_STEPS
+                before, (t, states) = t, self._run(t, edge, states, windows, index)
+                restarts = restarts + 1 if t <= before * (1 + 1e-9) else 0
+                if restarts > _MOST_RESTARTS:
+                    return Status.STALLED
+                if restarts > 1 and self.settings.atol is None:
+                    # A state that cannot leave zero even in the shortest step is far larger than was guessed.
+                    sizes[self.from_zero & self._unrisen(index)] *= 1e6
+        return Status.SOLVED
 
-    def _observe(self, stepper: Any, windows: list[list[Floats]], solution: Solution, index: int) -> None:
-        before, now, path = stepper.t_old, stepper.t, stepper.dense_output()
+    def _unrisen(self, index: int) -> Bools:
+        return self.solution.peaks[:, index] <= self.solution.sizes[:, index] * self.settings.negligible
+
+    def _floors(self, index: int) -> Floats:
+        risen = self.from_zero & ~self._unrisen(index)
+        sizes = np.where(risen, self.solution.peaks[:, index], self.solution.sizes[:, index])
+        return self.settings.absolute[0] + self.settings.rtol * self.settings.absolute[1] * sizes
+
+    def _run(
+        self, start: float, edge: float, states: Floats, windows: list[list[Floats]], index: int
+    ) -> tuple[float, Floats]:
+        """Step towards the edge, for as long as one stepper can."""
+        solution, floors, span = self.solution, self._floors(index), edge - start
+        # The stepper works in units of each state's size and of the stretch, so that its own constants favour no unit.
+        unit = 2.0 ** np.round(np.log2(np.maximum(np.abs(states), floors / self.settings.rtol)))
+        stepper = self.method(
+            lambda clock, y: self._rates(start + clock * span, y * unit) * (span / unit),
+            0.0,
+            states / unit,
+            1.0,
+            # LSODA's error runs well above its tolerance.
+            rtol=max(self.settings.rtol / 10, 1e-13),
+            atol=floors / unit,
+            max_step=self.end / _FEWEST_STEPS / span,
+        )
+        t, taken = start, 0
+        while stepper.status == "running" and solution.steps[index] < min(self.settings.max_steps, _MOST_STEPS):
+            solution.steps[index] += 1
+            try:
+                stepper.step()
+            except ValueError as error:
+                # BDF refuses to factorise a Jacobian that is not finite.
+                if isinstance(error, InputError):
+                    raise
+                break
+            if stepper.status == "failed" or not np.isfinite(stepper.y).all():
+                break
+            before, previous, h, taken = t, states, stepper.t - stepper.t_old, taken + 1
+            t, states = edge if stepper.status == "finished" else start + stepper.t * span, stepper.y * unit
+            held, out = self._at_zero(t, states, (previous - states) * t / (h * span), floors)
+            states = np.where(held | out, 0, states)
+            kept = self.guarded & (states >= 0)
+            # Between steps, a dip below zero that is within the error of the step is no dip.
+            depths = np.where(
+                kept, 10 * (floors + self.settings.rtol * np.abs(previous)) + held * np.abs(stepper.y * unit), 0
+            )
+            self._observe(_Path(stepper, start, span, unit, depths), before, t, windows, index)
+            solution.reached[index], self.guarded = t, self.own & (states >= 0)
+            np.maximum(solution.peaks[:, index], np.abs(states), out=solution.peaks[:, index])
+            if self.method is DOP853 and taken > _EXPLICIT_STEPS and 1 - stepper.t > 10 * _EXPLICIT_STEPS * h:
+                self.method = BDF
+                break
+            if (
+                out.any()
+                or h < _RESOLUTION * stepper.t
+                or (self.from_zero.any() and self._outgrown(floors, states, index))
+            ):
+                break
+        return t, states
+
+    def _outgrown(self, floors: Floats, states: Floats, index: int) -> bool:
+        """Whether a state is past its peak, and that peak calls for another absolute tolerance."""
+        fallen = np.abs(states) < 0.1 * self.solution.peaks[:, index]
+        return bool((fallen & (np.abs(np.log10(self._floors(index) / floors)) > 1)).any())
+
+    def _at_zero(self, t: float, states: Floats, reach: Floats, floors: Floats) -> tuple[Bools, Bools]:
+        """The states that have overshot a zero which holds, and those that have run out."""
+        near = self.guarded & (states != 0) & (states <= np.maximum(np.minimum(reach * SOON, floors), reach * INSTANT))
+        near |= self.guarded & (states < 0)
+        if not near.any():
+            return near, near
+        rates = np.array(self._evaluate(self.rates, t, np.where(near, 0, states)))
+        return near & (states < 0) & (rates >= 0), near & (rates == 0)
+
+    def _observe(self, path: "_Path", before: float, now: float, windows: list[list[Floats]], index: int) -> None:
+        solution = self.solution
         due = slice(np.searchsorted(self.times, before), np.searchsorted(self.times, now, side="right"))
         if (times := self.times[due]).size:
             solution.paths[:, index, due] = self._evaluate(self.recorded, times, path(times))
@@ -104,3 +202,17 @@ class _Solver:
                 if second > first and penultimate > last:
                     best = -minimize_scalar(lambda t: -watched(t), bounds=(before, now), options={"xatol": nudge}).fun
                 solution.watched[row, index] = np.fmax(solution.watched[row, index], best)
+
+
+class _Path:
+    """The states during a stepper's last step, in the model's own units."""
+
+    def __init__(self, stepper: Any, start: float, span: float, unit: Floats, depths: Floats) -> None:
+        self.stepper, self.start, self.span, self.unit, self.depths = stepper, start, span, unit, depths
+        self.curve: Any = None
+
+    def __call__(self, t: Floats | float) -> Floats:
+        self.curve = self.curve or self.stepper.dense_output()
+        clock = np.clip((t - self.start) / self.span, self.stepper.t_old, self.stepper.t)
+        states = self.curve(clock).T * self.unit
+        return np.asarray(np.where((states < 0) & (states >= -self.depths), 0, states).T)

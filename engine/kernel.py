@@ -31,7 +31,7 @@ def lane_count(system: System, stiff: bool) -> int:
 
 
 def source(system: System, stiff: bool, as_assembly: bool) -> str:
-    module = build_module(system, stiff, lane_count(system, stiff))
+    module = build_module(system.guarded, stiff, lane_count(system, stiff))
     return machine.assembly(module) if as_assembly else str(module)
 
 
@@ -46,17 +46,20 @@ def kernel_for(system: System, stiff: bool) -> "Kernel":
 
 class Kernel:
     def __init__(self, system: System, stiff: bool) -> None:
-        self.system, self.width = system, lane_count(system, stiff)
+        self.system, self.stiff, self.width = system, stiff, lane_count(system, stiff)
         key = repr((system.identity, stiff, self.width, machine.description()))
         code = cached(key, lambda: machine.object_code(build_module(system, stiff, self.width)))
         self._solve: Any = machine.link(code, "solve", [ctypes.c_void_p] * 6 + [ctypes.c_int64] * 5)
 
-    def run(self, inputs: Floats, times: Floats, end: float, settings: Settings, capacity: int) -> Solution:
+    def run(
+        self, inputs: Floats, sizes: Floats | None, times: Floats, end: float, settings: Settings, capacity: int
+    ) -> Solution:
         """Solve for each column of `inputs`. `capacity` is how many steps of history a delayed state may keep.
 
         The machine code takes: parameters (name, set); times, closed by infinity; the six settings; paths (recorded
-        value, set, time); results (status, time reached, steps, then the watches; set); room for history; the first
-        set and the one after the last; the number of sets, a multiple of the lanes; of times; and `capacity`.
+        value, set, time); results (status, time reached, steps, the watches, each state's size, each state's peak;
+        set), in which sizes may be given; room for history; the first set and the one after the last; the number of
+        sets, a multiple of the lanes; of times; and `capacity`.
         """
         system, count = self.system, inputs.shape[1]
         stride = -(-count // self.width) * self.width
@@ -66,7 +69,10 @@ class Kernel:
         patience = _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD
         numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps, patience])
         paths = np.empty((len(system.recorded), stride, len(times)))
-        results = np.empty((3 + len(system.watches), stride))
+        first_size, first_peak = 3 + len(system.watches), 3 + len(system.watches) + system.sized
+        results = np.zeros((first_peak + system.sized, stride))
+        if sizes is not None:
+            results[first_size:first_peak, :count], results[first_size:first_peak, count:] = sizes, sizes[:, -1:]
         shared = [array.ctypes.data for array in (parameters, closed_times, numbers, paths, results)]
 
         def solve(first: int, stop: int) -> None:
@@ -80,5 +86,14 @@ class Kernel:
         else:
             with ThreadPoolExecutor(settings.threads) as pool:
                 list(pool.map(lambda first: solve(first, first + piece), range(0, stride, piece)))
-        status, reached, steps = results[:3, :count]
-        return Solution(paths[:, :count], results[3:, :count], status.astype(np.int64), reached, steps)
+        found = results[:, :count]
+        return Solution(
+            paths=paths[:, :count],
+            watched=found[3:first_size],
+            status=found[0].astype(np.int64),
+            reached=found[1],
+            steps=found[2],
+            sizes=found[first_size:first_peak],
+            peaks=found[first_peak:],
+            stiff=np.full(count, self.stiff),
+        )

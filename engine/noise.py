@@ -36,7 +36,7 @@ def noisy_paths(
     """
     if model.delays:
         raise InputError(f"{model.origin} has both noise and lag(), which cannot be solved together. Use --no-noise.")
-    system, end = System.of(model), float(times[-1])
+    system, end = System.of(model).guarded, float(times[-1])
     step = max(end, 1e-100) / DEFAULT_STEPS if step is None else step
     if not step > 0 or end / step > _MOST_STEPS:
         raise InputError(f"--step is {step:g}. Give a step above {end / _MOST_STEPS:g}.")
@@ -57,6 +57,13 @@ def noisy_paths(
             row[:] = value
         return rows
 
+    def kept_from_crossing(t: float, before: Floats, after: Floats) -> Floats:
+        """A path stops at zero if there the noise has faded and the drift does not lead on."""
+        if not (crossed := (before >= 0) & (after < 0)).any():
+            return after
+        rate, _, noise = np.split(evaluate(everything, t, np.where(crossed, 0, after)), 3)
+        return np.where(crossed & (rate >= 0) & (noise == 0), 0, after)
+
     t, states = 0.0, evaluate(Formulas(system.initial), 0.0, np.empty(0))
     paths = np.empty((len(states), count, len(times)))
     for index, target in enumerate(times):
@@ -70,12 +77,13 @@ def noisy_paths(
             h = (stop - t) / pieces
             for piece in range(pieces):
                 rate, decay, noise = np.split(evaluate(everything, t + piece * h, states), 3)
-                z = np.where(np.isfinite(decay), decay * h, 0)
                 with np.errstate(all="ignore"):
+                    z, then = np.where(np.isfinite(decay), decay * h, 0), t + (piece + 1) * h
                     kick = noise * np.sqrt(h * _phi1(2 * z)) * random.standard_normal(states.shape)
-                    change = h * _phi1(z) * rate + kick
-                    curvature = h * (evaluate(rates, t + (piece + 1) * h, states + change) - rate) - z * change
-                    states = states + change + _phi2(z) * curvature
+                    guess = kept_from_crossing(then, states, states + h * _phi1(z) * rate + kick)
+                    curvature = h * (evaluate(rates, then, guess) - rate) - z * (guess - states)
+                    corrected = np.where((guess == 0) & (states != 0), 0, guess + _phi2(z) * curvature)
+                    states = kept_from_crossing(then, states, corrected)
             t = stop
         paths[:, :, index] = states
     return paths

@@ -16,7 +16,8 @@ class Settings:
     atol: float | None = None
     max_steps: int = 1_000_000
     threads: int = 1
-    # With no atol, a state keeps its relative accuracy until it has fallen to this share of its starting size.
+    # With no atol, a state keeps its relative accuracy until it has fallen to this share of its size: its starting
+    # value or, if that is 0, its peak.
     negligible: float = 1e-8
     # Whether each set goes to the method that it would not have used.
     other_method: bool = False
@@ -29,8 +30,8 @@ class Settings:
 
     @property
     def absolute(self) -> tuple[float, float]:
-        """The absolute tolerance: a constant, and a share of each state's starting size."""
-        return (1e-290, self.rtol * self.negligible) if self.atol is None else (max(self.atol, 1e-100), 0.0)
+        """The absolute tolerance: a constant, and the share of each state's size to which rtol applies."""
+        return (1e-290, self.negligible) if self.atol is None else (max(self.atol, 1e-100), 0.0)
 
     def stricter(self) -> "Settings":
         """A clearly tighter tolerance, with the further steps that it takes."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..common.types import Floats, Ints
+from ..common.types import Bools, Floats, Ints
 from .status import Status
 from .system import System
 
@@ -20,14 +20,25 @@ class Solution:
     status: Ints
     reached: Floats
     steps: Floats
+    # (state, set): the size that its error was measured against at the start, and its largest absolute value. Peaks are
+    # sure only in a set that has a state which starts at 0.
+    sizes: Floats
+    peaks: Floats
+    # Whether the stiff method solved it.
+    stiff: Bools
 
     @staticmethod
     def blank(system: System, count: int, times: int) -> Solution:
-        paths, watched = (
-            np.full((len(system.recorded), count, times), np.nan),
-            np.full((len(system.watches), count), np.nan),
+        return Solution(
+            paths=np.full((len(system.recorded), count, times), np.nan),
+            watched=np.full((len(system.watches), count), np.nan),
+            status=np.zeros(count, dtype=np.int64),
+            reached=np.zeros(count),
+            steps=np.zeros(count),
+            sizes=np.zeros((system.sized, count)),
+            peaks=np.zeros((system.sized, count)),
+            stiff=np.zeros(count, dtype=np.bool_),
         )
-        return Solution(paths, watched, np.zeros(count, dtype=np.int64), np.zeros(count), np.zeros(count))
 
     def overwrite(self, sets: Ints, retried: Solution) -> None:
         for field in fields(self):

@@ -1,45 +1,54 @@
 """Solve a batch of parameter sets, choosing the method for each."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.types import Floats
+from ..common.types import Bools, Floats, Ints
 from ..models.evaluate import Values
 from .kernel import kernel_for
 from .settings import TIGHTER, Settings
+from .sizes import better_sizes, in_doubt
 from .solution import Solution
 from .status import Status
 from .system import System
 
 _HISTORY_STEPS = (2048, 65536)
-_NO_TIMES = np.empty(0)
+NO_TIMES = np.empty(0)
+# Each repeat finds a size smaller by about the whole precision, so these reach the smallest numbers.
+_MOST_RESIZINGS = 24
+# Beyond this many states the stiff method takes too long to compile for the sake of a check alone.
+MOST_STATES_FOR_A_STIFF_CHECK = 24
 
 
 def solve(
-    system: System, values: Values, count: int, settings: Settings, times: Floats = _NO_TIMES, end: float | None = None
+    system: System,
+    values: Values,
+    count: int,
+    settings: Settings,
+    times: Floats = NO_TIMES,
+    end: float | None = None,
+    was_stiff: Bools | None = None,
 ) -> Solution:
     """Solve from t = 0 to `end`, or to the last of the ascending `times`. Each value is one number or `count` of them.
 
     The method depends on the parameter set alone, so a result is the same in any batch and on any number of threads.
+    For a second opinion, `was_stiff` saves finding out again which method each set would have used.
     """
-    end = max(float(times[-1]) if end is None else end, 1e-100)
+    system, end = system.guarded, max(float(times[-1]) if end is None else end, 1e-100)
     inputs = np.empty((len(system.parameters), count))
     for row, name in zip(inputs, system.parameters, strict=True):
         row[:] = values[name]
-    if system.is_python:
-        from .interpreted import solve_with_scipy
-
-        solution = solve_with_scipy(system, inputs, times, end, settings)
-    elif settings.other_method:
-        usual = replace(settings, rtol=min(settings.rtol * TIGHTER, 0.1), other_method=False)
-        was_stiff = _compiled(system, False, inputs, _NO_TIMES, end, usual).status > Status.UNDEFINED_START
-        solution = Solution.blank(system, count, len(times))
-        for stiff in (False, True):
-            if (sets := np.flatnonzero(was_stiff != stiff)).size:
-                solution.overwrite(sets, _in_turn(system, stiff, inputs[:, sets], times, end, settings))
+    batch = _Batch(system, inputs, None, times, end, settings)
+    if not settings.other_method:
+        solution = batch.sized(False)
+    elif system.is_python:
+        solution = batch.sized(True)
     else:
-        solution = _in_turn(system, False, inputs, times, end, settings)
+        if was_stiff is None:
+            usual = replace(settings, rtol=min(settings.rtol * TIGHTER, 0.1), other_method=False)
+            was_stiff = replace(batch, times=NO_TIMES, settings=usual).by(False).status > Status.UNDEFINED_START
+        solution = _by_the_other_method(batch, was_stiff)
     if solution.status.any():
         failed = solution.status != Status.SOLVED
         solution.paths[:, failed[:, None] & (times >= solution.reached[:, None])] = np.nan
@@ -47,17 +56,77 @@ def solve(
     return solution
 
 
-def _in_turn(system: System, stiff: bool, inputs: Floats, times: Floats, end: float, settings: Settings) -> Solution:
-    """By one method, and then by the other for the sets that the first could not finish."""
-    solution = _compiled(system, stiff, inputs, times, end, settings)
-    if solution.status.any() and (again := np.flatnonzero(solution.status > Status.UNDEFINED_START)).size:
-        solution.overwrite(again, _compiled(system, not stiff, inputs[:, again], times, end, settings))
-    return solution
+@dataclass(frozen=True)
+class _Batch:
+    system: System
+    # (parameter, set) and (state, set)
+    inputs: Floats
+    sizes: Floats | None
+    times: Floats
+    end: float
+    settings: Settings
+
+    def only(self, sets: Ints) -> "_Batch":
+        return replace(self, inputs=self.inputs[:, sets], sizes=None if self.sizes is None else self.sizes[:, sets])
+
+    def sized(self, other_first: bool) -> Solution:
+        """Solve, and again wherever a state turns out far from the size that was assumed."""
+        solution = self.in_turn(other_first)
+        if self.settings.atol is not None:
+            return solution
+        doubtful = in_doubt(solution, self.settings)
+        for _ in range(_MOST_RESIZINGS):
+            if not doubtful.any():
+                break
+            sets = np.flatnonzero(doubtful)
+            sizes, off = better_sizes(
+                self.system,
+                self.inputs[:, sets],
+                solution.sizes[:, sets],
+                solution.peaks[:, sets],
+                self.end,
+                self.settings,
+            )
+            solution.sizes[:, sets], doubtful[sets] = sizes, False
+            if off.any():
+                again = replace(self.only(sets[off]), sizes=sizes[:, off]).in_turn(other_first)
+                solution.overwrite(sets[off], again)
+                doubtful[sets[off]] = in_doubt(again, self.settings)
+        return solution
+
+    def in_turn(self, other_first: bool) -> Solution:
+        """By one method, and then by the other for the sets that the first could not finish."""
+        solution = self.by(other_first)
+        if solution.status.any() and (again := np.flatnonzero(solution.status > Status.UNDEFINED_START)).size:
+            retried = self.only(again).by(not other_first)
+            # To be too stiff for the explicit method is no reason for failing.
+            if (told := retried.status == Status.STIFF).any():
+                retried.status[told] = solution.status[again[told]]
+            solution.overwrite(again, retried)
+        return solution
+
+    def by(self, other: bool) -> Solution:
+        """By the method that every set starts with, or by the other: the stiff one, or SciPy's second solver."""
+        if self.system.is_python:
+            from .interpreted import solve_with_scipy
+
+            return solve_with_scipy(self.system, self.inputs, self.sizes, self.times, self.end, self.settings, other)
+        kernel = kernel_for(self.system, other)
+        solution = kernel.run(self.inputs, self.sizes, self.times, self.end, self.settings, _HISTORY_STEPS[0])
+        if self.system.delays and (again := np.flatnonzero(solution.status == Status.HISTORY_FULL)).size:
+            rest = self.only(again)
+            solution.overwrite(
+                again, kernel.run(rest.inputs, rest.sizes, self.times, self.end, self.settings, _HISTORY_STEPS[1])
+            )
+        return solution
 
 
-def _compiled(system: System, stiff: bool, inputs: Floats, times: Floats, end: float, settings: Settings) -> Solution:
-    kernel = kernel_for(system, stiff)
-    solution = kernel.run(inputs, times, end, settings, _HISTORY_STEPS[0])
-    if system.delays and (again := np.flatnonzero(solution.status == Status.HISTORY_FULL)).size:
-        solution.overwrite(again, kernel.run(inputs[:, again], times, end, settings, _HISTORY_STEPS[1]))
+def _by_the_other_method(batch: _Batch, was_stiff: Bools) -> Solution:
+    stiff = ~was_stiff & (batch.system.sized <= MOST_STATES_FOR_A_STIFF_CHECK)
+    if stiff.all() or not stiff.any():
+        return batch.sized(bool(stiff[0]))
+    solution = Solution.blank(batch.system, len(stiff), len(batch.times))
+    for method in (False, True):
+        sets = np.flatnonzero(stiff == method)
+        solution.overwrite(sets, batch.only(sets).sized(method))
     return solution

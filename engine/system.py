@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from ..models.derivatives import tangents
 from ..models.graph import TIME, ZERO, Node, call, fingerprint, names_in, symbol, walk
 from ..models.model import Delay, Model
+from .barriers import Barrier, find_barriers
 
 # The time at which the run ends. No model file can spell this name.
 END = symbol("end of run")
@@ -35,6 +36,12 @@ class System:
     watches: tuple[Watch, ...] = ()
     # A sensitivity's error is judged against the size of its own state: index to index.
     yardsticks: Mapping[int, int] = field(default_factory=dict)
+    # Each state and parameter, and its change along the direction that the sensitivities follow.
+    directions: Mapping[Node, Node] = field(default_factory=dict)
+    # How many of the last states only integrate an output.
+    integrals: int = 0
+    # None until `guarded` has looked for them.
+    barriers: tuple[Barrier, ...] | None = None
 
     @staticmethod
     @lru_cache(maxsize=32)
@@ -46,6 +53,20 @@ class System:
             delays={symbol(name): delay for name, delay in model.delays.items()},
             recorded=tuple(map(symbol, model.signals)),
         )
+
+    @cached_property
+    def guarded(self) -> System:
+        """The system as the solvers take it: with its barriers, and with rates that have a value on them."""
+        if self.barriers is not None:
+            return self
+        own = len(self.states) - self.integrals
+        barriers, rates = find_barriers(self.states[:own], self.rates[:own], self.delays)
+        return replace(self, rates=rates + self.rates[own:], barriers=barriers)
+
+    @property
+    def sized(self) -> int:
+        """How many states have a size of their own: all but the sensitivities, which come last."""
+        return len(self.states) - len(self.yardsticks)
 
     @cached_property
     def expressions(self) -> list[Node]:
@@ -70,6 +91,7 @@ class System:
             [watch.kind for watch in self.watches],
             [(name.name, delay.state) for name, delay in self.delays.items()],
             dict(self.yardsticks),
+            [(barrier.index, barrier.abrupt, barrier.in_ratio) for barrier in self.barriers or ()],
         )
         return repr(shape) + fingerprint([*self.states, *self.expressions])
 
@@ -77,7 +99,7 @@ class System:
         """The system with one more state, which integrates `rate` from zero, and that state."""
         state = symbol(f"integral {len(self.states)}")
         grown = replace(self, states=(*self.states, state), initial=(*self.initial, ZERO), rates=(*self.rates, rate))
-        return grown, state
+        return replace(grown, integrals=self.integrals + 1), state
 
     def with_sensitivities(self) -> System:
         """Adds each state's derivative along one direction in parameter space, which `direction(name)` inputs give.
@@ -91,9 +113,11 @@ class System:
         return System(
             states=self.states + changes,
             initial=(*self.initial, *tangents(self.initial, seeds)),
-            rates=(*self.rates, *tangents(self.rates, seeds)),
+            rates=(*self.guarded.rates, *tangents(self.guarded.rates, seeds)),
             recorded=self.states + changes,
             yardsticks={count + index: index for index in range(count)},
+            directions=seeds,
+            barriers=self.guarded.barriers,
         )
 
     def is_smooth_in(self, parameters: Sequence[str]) -> bool:

@@ -1,20 +1,24 @@
 """The adaptive loop around either method. Lanes advance by selects, each with its own time, step and status."""
 
 import math
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 
 from ...models.graph import TIME, symbol, walk
+from ..barriers import TINY
 from ..status import Status
 from ..system import END, System
 from .equations import Equations
 from .explicit import explicit_step
+from .guards import Guards, Ruling, Trial
 from .history import History
 from .lanes import POINTER, WHOLE, Routine, Value, polynomial
 from .rosenbrock import rosenbrock_step
 from .scope import Scope
-from .step import Step, sum_of_squares
+from .step import Curve, Step, sum_of_squares
+from .tolerance import Tolerance
 from .watchers import Watcher
 
 _RUNNING = -1
@@ -22,6 +26,8 @@ _RUNNING = -1
 _STRAINED_STEPS = 30
 # Rates that depend on time are looked at this often at least, so that a smooth bump is not stepped over.
 _FEWEST_FORCED_STEPS = 40
+# A step under this share of t is lost in its rounding. A thin layer takes some such steps; a blow-up, no end of them.
+_RESOLUTION, _MOST_UNRESOLVED_STEPS = 4e-16, 600
 
 
 def build_module(system: System, stiff: bool, width: int) -> Any:
@@ -44,34 +50,31 @@ class _Block:
         self.routine, self.system, self.stiff, self.first = routine, system, stiff, first
         parameters, self.times, settings, self.paths, self.results, store = map(routine.memory, range(6))
         self.stride, self.time_count, capacity = map(routine.argument, range(8, 11))
-        self.rtol, atol, floor, self.end, self.budget, self.patience = (routine.reals(settings[i]) for i in range(6))
+        rtol, atol, negligible, self.end, self.budget, self.patience = (routine.reals(settings[i]) for i in range(6))
         inputs = {symbol(name): parameters.lanes(self.stride * i + first) for i, name in enumerate(system.parameters)}
         constants = Scope(routine, inputs | {END: self.end})
         self.equations = equations = Equations(system, constants)
         if stiff:
             equations.compute_constants([*equations.jacobian.values(), *equations.time_slopes])
         initial = constants.within([(TIME, routine.reals(0))])(system.initial)
-        self.atols = [floor.times_plus(size, atol) for size in self._typical_sizes(initial)]
+        self.first_size_row = 3 + len(system.watches)
+        given = [self.results.lanes(self.stride * (self.first_size_row + i) + first) for i in range(system.sized)]
+        self.tolerance = Tolerance(routine, system, (rtol, atol, negligible), initial, given)
+        self.guards = Guards(equations, self.tolerance, initial)
+        equations.mend_lag = self.guards.mended_lag
         forced = TIME in walk(system.rates, stop=equations.edges.switches.__contains__)
         self.longest = self.end / _FEWEST_FORCED_STEPS if forced else self.end
         if system.delays:
             equations.history = History(system, constants, initial, store, capacity)
             self.longest = self.longest.at_most(equations.history.shortest_delay())
-        self.watchers = [Watcher(watch, equations, initial, self.rtol) for watch in system.watches]
+        self.watchers = [Watcher(watch, equations, initial, rtol) for watch in system.watches]
         self.states = [routine.variable(y) for y in initial]
         self.rates = [routine.variable(0) for _ in initial]
         self.t, self.h, self.edge, self.steps, self.strain = (routine.variable(0) for _ in range(5))
+        self.unresolved_steps, self.unresolved_since = routine.variable(0), routine.variable(0)
         self.status = routine.variable(_RUNNING)
         self.next_index = routine.variable(routine.whole(0, in_lanes=True))
         self.next_time = routine.variable(routine.reals(self.times[0]))
-
-    def _typical_sizes(self, initial: list[Value]) -> list[Value]:
-        """Each state's starting size; for one that starts at zero, the smallest of the others, and at most 1."""
-        smallest = self.routine.reals(1)
-        own = [abs(initial[self.system.yardsticks.get(i, i)]) for i in range(len(initial))]
-        for size in own:
-            smallest = (size > 0).choose(smallest.at_most(size), smallest)
-        return [(size > 0).choose(size, smallest) for size in own]
 
     def solve(self) -> None:
         routine = self.routine
@@ -81,7 +84,10 @@ class _Block:
             running = self._running()
             go_on_while(running)
             self._advance(running)
-        for row, result in enumerate([self.status, self.t, self.steps, *(watcher.result for watcher in self.watchers)]):
+        watched = [watcher.result for watcher in self.watchers]
+        for row, result in enumerate(
+            [self.status, self.t, self.steps, *watched, *self.tolerance.sizes, *self.tolerance.peaks]
+        ):
             self.results[self.stride * row + self.first] = result.get()
 
     def _running(self) -> Value:
@@ -97,56 +103,76 @@ class _Block:
         for variable, rate in zip(self.rates, rates, strict=True):
             variable.set(rate, where)
 
-    def _weights(self, before: list[Value], after: list[Value]) -> list[Value]:
-        """One over each state's allowed error."""
-        sizes = [abs(new).at_least(abs(old)) for old, new in zip(before, after, strict=True)]
-        for index, yardstick in self.system.yardsticks.items():
-            sizes[index] = sizes[index].at_least(sizes[yardstick])
-        return [1 / self.rtol.times_plus(size, atol) for size, atol in zip(sizes, self.atols, strict=True)]
-
     def _first_step(self) -> None:
         states, rates = [state.get() for state in self.states], [rate.get() for rate in self.rates]
         self._stop(Status.UNDEFINED_START, ~(_all_finite(states + rates) & (self.longest > 0)))
-        weights = self._weights(states, states)
+        weights = self.tolerance.weights(states, rates, states)
         pace = (sum_of_squares(states, weights) / sum_of_squares(rates, weights)).intrinsic("sqrt") * 0.02
         self.h.set((pace > self.end * 1e-9).choose(pace, self.end * 1e-9).at_most(self.end * 1e-2))
 
     def _advance(self, running: Value) -> None:
+        routine = self.routine
         t, edge, wished = self.t.get(), self.edge.get(), self.h.get().at_most(self.longest)
         lands = t + wished >= edge
         h, t_new = lands.choose(edge - t, wished), lands.choose(edge, t + wished)
-        states = [state.get() for state in self.states]
-        method = rosenbrock_step if self.stiff else explicit_step
-        step = method(self.equations, t, h, states, [rate.get() for rate in self.rates])
+        states, rates = [state.get() for state in self.states], [rate.get() for rate in self.rates]
+        step = (rosenbrock_step if self.stiff else explicit_step)(self.equations, t, h, states, rates)
 
-        weights = self._weights(states, step.states)
+        weights = self.tolerance.weights(states, rates, step.states)
         error = sum_of_squares(step.errors, weights) * (1 / len(states))
         error = _all_finite(step.states + (step.rates if self.stiff else [])).choose(error, math.inf)
-        accepted = running & (error <= 1)
+        accurate = running & (error <= 1)
         proposed = h * _step_factor(error)
         # A step that an edge cut short says nothing against the longer one.
-        self.h.set((accepted & lands).choose(proposed.at_least(wished), proposed), running)
+        self.h.set((accurate & lands).choose(proposed.at_least(wished), proposed), running)
         self.steps.set(self.steps.get() + 1, running)
+        for variable, value in zip(self.states + self.rates, step.states + step.rates, strict=True):
+            variable.set(value, accurate)
+
+        stands, moved = routine.variable(accurate), routine.variable(running & ~running)
+        unresolved = running & ~(wished > t.times_plus(_RESOLUTION, TINY))
+        doubtful = unresolved | (running & self.guards.breached(step.states))
+        with routine.when(doubtful, likely=False):
+            ruling = self.guards.rule(Trial(t, h, states, rates, step.states), accurate, doubtful)
+            stands.set(ruling.stands)
+            moved.set(ruling.moved)
+            self._obey(ruling, h, rates)
+            self.tolerance.widen(step.errors, unresolved & ~accurate)
+            self._count_unresolved(t, wished, unresolved)
+        accepted = stands.get()
 
         self._observe(step, t, h, t_new, accepted)
         self.t.set(t_new, accepted)
-        for variable, value in zip(self.states + self.rates, step.states + step.rates, strict=True):
-            variable.set(value, accepted)
-        with self.routine.when(accepted & lands, likely=False):
-            self._reach_edge(accepted & lands)
+        self.tolerance.follow([state.get() for state in self.states])
+        with routine.when((accepted & lands) | moved.get(), likely=False):
+            self._reach_edge(accepted & lands, moved.get())
         if step.strained:
             strain = step.strained(weights).choose(self.strain.get() + 1, (self.strain.get() - 0.5).at_least(0))
             self.strain.set(strain, accepted)
             self._stop(Status.STIFF, (self.strain.get() > _STRAINED_STEPS) & (self.end - t > wished * self.patience))
-        self._stop(Status.STALLED, ~(self.h.get() > t.times_plus(4e-16, 1e-290)))
         self._stop(Status.OUT_OF_STEPS, self.steps.get() >= self.budget)
 
-    def _reach_edge(self, where: Value) -> None:
+    def _obey(self, ruling: Ruling, h: Value, start_rates: list[Value]) -> None:
+        for variable, value in zip(self.states, ruling.states, strict=True):
+            variable.set(value)
+        for variable, value in zip(self.rates, start_rates, strict=True):
+            variable.set(value, ~ruling.stands)
+        self.h.set(self.h.get().at_most(h * ruling.share), ruling.share < 1)
+        self.strain.set(self.strain.get() + 2, ruling.repelled)
+
+    def _count_unresolved(self, t: Value, h: Value, where: Value) -> None:
+        afresh = where & (t > self.unresolved_since.get() * (1 + 1e-9))
+        self.unresolved_since.set(t, afresh)
+        self.unresolved_steps.set(afresh.choose(0, self.unresolved_steps.get()) + 1, where)
+        self._stop(Status.STALLED, where & ((self.unresolved_steps.get() > _MOST_UNRESOLVED_STEPS) | ~(h > TINY)))
+
+    def _reach_edge(self, where: Value, moved: Value) -> None:
+        """`moved` are the lanes in which a barrier has changed a state, so that its rates are out of date."""
         for watcher in self.watchers:
             watcher.at_edge(self.t.get(), [state.get() for state in self.states], where)
         self._stop(Status.SOLVED, where & (self.t.get() >= self.end))
-        if self.equations.edges.following is not END:
-            self._begin_segment(where & self._running())
+        with self.routine.when(going_on := (where | moved) & self._running()):
+            self._begin_segment(going_on)
 
     def _observe(self, step: Step, t: Value, h: Value, t_new: Value, accepted: Value) -> None:
         peaks = [watcher for watcher in self.watchers if watcher.watch.kind == "peak"]
@@ -156,17 +182,20 @@ class _Block:
                 self._record(curves or step.curves(), t, h, t_new, accepted)
         if curves:
             for watcher in peaks:
-                watcher.after_step(t, h, curves, accepted)
+                watcher.after_step(t, h, curves, partial(self._states_at, curves), accepted)
             if self.equations.history:
                 self._stop(Status.HISTORY_FULL, self.equations.history.append(t, h, curves, accepted))
 
-    def _record(self, curves: list[list[Value]], t: Value, h: Value, t_new: Value, accepted: Value) -> None:
+    def _states_at(self, curves: list[Curve], fraction: Value) -> list[Value]:
+        return self.guards.mended([polynomial(fraction, curve) for curve in curves], [curve[0] for curve in curves])
+
+    def _record(self, curves: list[Curve], t: Value, h: Value, t_new: Value, accepted: Value) -> None:
         routine, inverse_h = self.routine, 1 / h
         with routine.loop() as go_on_while:
             time = self.next_time.get()
             due = accepted & (time <= t_new)
             go_on_while(due)
-            states = [polynomial((time - t) * inverse_h, curve) for curve in curves]
+            states = self._states_at(curves, ((time - t) * inverse_h).at_most(1))
             scope = self.equations.with_states(self.equations.at(due.choose(time, t)), states)
             values = [routine.variable(value) for value in scope(self.system.recorded)]
             with routine.each_lane(due) as lane:

@@ -1,6 +1,6 @@
 """A system's expressions inside the solver: each term is computed as seldom as its inputs allow."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from ...models.derivatives import derivatives, tangents
@@ -17,6 +17,8 @@ class Equations:
         self.system, self.constants = system, constants
         self.edges = find_edges(system)
         self.history: History | None = None
+        # Takes a state's index and its interpolated past, and keeps that on its side of zero.
+        self.mend_lag: Callable[[int, Value], Value] = lambda index, value: value
         self._switches = {node: constants.routine.variable(0) for node in self.edges.switches}
         self.compute_constants(system.expressions)
         with_states = depending_on(system.rates, system.states)
@@ -60,7 +62,7 @@ class Equations:
         switches = [(node, variable.get()) for node, variable in self._switches.items() if with_switches]
         scope = self.constants.within([(TIME, t), *switches])
         for lag, (value, slope) in (self.history.look_back(t) if self.history else {}).items():
-            scope.known[lag] = value
+            scope.known[lag] = self.mend_lag(self.system.states.index(symbol(self.system.delays[lag].state)), value)
             if with_slopes:
                 scope.known[rate_of(lag)] = slope
         return scope

@@ -1,12 +1,13 @@
 """Summaries that are kept up as the solve goes, so that they need no grid of times and no memory."""
 
 import math
+from collections.abc import Callable
 
 from ...models.derivatives import tangents
 from ...models.graph import ONE, TIME
 from ..system import Watch
 from .equations import Equations, rate_of
-from .lanes import Value, polynomial
+from .lanes import Value
 from .step import Curve, slope
 
 _MOST_REFINEMENTS = 40
@@ -31,14 +32,16 @@ class Watcher:
         if self.watch.kind == "at":
             self.result.set(self._exactly_at(t, states), where & t.equals(self.end))
 
-    def after_step(self, t: Value, h: Value, curves: list[Curve], where: Value) -> None:
+    def after_step(
+        self, t: Value, h: Value, curves: list[Curve], states_at: Callable[[Value], list[Value]], where: Value
+    ) -> None:
         """Raise the peak to the step's ends, and to the turning point inside it if there is one."""
         inside = where & (t >= self.begin) & (t < self.end)
         inverse_h = 1 / h
 
         def visit(fraction: Value, lanes: Value) -> Value:
             moment = self.equations.at(h.times_plus(fraction, t), with_slopes=True)
-            scope = self.equations.with_states(moment, [polynomial(fraction, curve) for curve in curves])
+            scope = self.equations.with_states(moment, states_at(fraction))
             for state, curve in zip(self.equations.system.states, curves, strict=True):
                 scope.known[rate_of(state)] = slope(curve, fraction) * inverse_h
             value, rate = scope([self.watch.node, self.rate])
