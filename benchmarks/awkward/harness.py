@@ -17,7 +17,7 @@ import numpy as np
 
 import lampfit
 
-from .variants import PLAIN, TINY
+from .variants import ALL_AT_ONCE, PLAIN, TINY
 
 RIGHT, REFUSED, FALSE_ALARM, WRONG = CLASSES = ("right", "refused", "false alarm", "wrong")
 
@@ -40,6 +40,8 @@ class Problem:
     build: Callable
     ordinary: bool = False
     quick: bool = False
+    # A slow problem makes every change at once, in one variant.
+    slow: bool = False
 
     @property
     def name(self):
@@ -51,6 +53,8 @@ class Problem:
             return self.build()
 
     def variants(self, quick=False):
+        if self.slow:
+            return PLAIN, ALL_AT_ONCE
         return (PLAIN, TINY) if quick else self.case.variants
 
     def run(self, variant):

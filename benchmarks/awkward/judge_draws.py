@@ -8,7 +8,7 @@ import lampfit
 
 from .harness import REFUSED, WRONG
 from .judge_fits import contradictions, overclaims
-from .variants import HUGE, PLAIN, RESEEDED, TINY, Restated
+from .variants import ALL_AT_ONCE, PLAIN, TINY, Restated
 
 LEVELS = {"lower": 0.025, "median": 0.5, "upper": 0.975}
 
@@ -29,7 +29,7 @@ class Posterior:
     loose: tuple = ()
     # With two modes: a parameter, and a value of it that lies between them.
     divide: tuple | None = None
-    variants = (PLAIN, TINY, HUGE, RESEEDED)
+    variants = (PLAIN, TINY, ALL_AT_ONCE)
 
     def fit(self, variant):
         stated = Restated(self.model, variant)
@@ -70,7 +70,7 @@ class Predict:
     exact: dict
     # The same, for a new observation.
     new: dict = field(default_factory=dict)
-    variants = (PLAIN, TINY, HUGE)
+    variants = Posterior.variants
 
     def judge(self, variant):
         _, fitted = self.fit.fit(variant)

@@ -8,7 +8,7 @@ import lampfit
 
 from .answers import Best
 from .harness import REFUSED, WRONG
-from .variants import HUGE, LOGS, PLAIN, RESEEDED, TINY, Restated
+from .variants import ALL_AT_ONCE, HUGE, LOGS, PLAIN, RESEEDED, TINY, Restated
 
 ON_BOUND = "on a bound"
 
@@ -122,7 +122,7 @@ class Profile:
     # None where the data set no limit inside the bounds.
     lower: float | None
     upper: float | None
-    variants = Lsq.variants
+    variants = (PLAIN, TINY, ALL_AT_ONCE, LOGS)
 
     def judge(self, variant):
         stated, fitted = self.fit.fit(variant)

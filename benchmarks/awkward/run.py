@@ -46,7 +46,8 @@ def tally(results, timed):
 
 def audit(names):
     doubts = [(name, found) for name in names if (found := getattr(PROBLEMS[name].case, "audit", list)())]
-    print(*(f"{name}: the profile does not clearly bound {', '.join(found)}" for name, found in doubts), sep="\n")
+    for name, found in doubts:
+        print(f"{name}: the profile does not clearly bound {', '.join(found)}")
     print(f"{len(names)} problems built, {len(doubts)} in doubt")
     return bool(doubts)
 
@@ -55,7 +56,7 @@ def write(names, folder):
     for name in names:
         case = PROBLEMS[name].case
         inputs = case if hasattr(case, "model") else case.fit
-        for variant in case.variants:
+        for variant in PROBLEMS[name].variants():
             stated = Restated(inputs.model, variant, getattr(inputs, "on_bound", ()))
             (place := folder / name / variant.name).mkdir(parents=True, exist_ok=True)
             (place / "model.toml").write_text(stated.text)

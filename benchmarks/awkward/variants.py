@@ -33,6 +33,7 @@ TINY = Variant("tiny", amount=1e-9, time=1e9)
 HUGE = Variant("huge", amount=1e9, time=1e-9)
 EVERYDAY = Variant("everyday", amount=1e3, time=24.0)
 RESEEDED = Variant("reseeded", seed=1, shuffled=True)
+ALL_AT_ONCE = Variant("all_at_once", amount=1e9, time=1e-9, seed=1, shuffled=True)
 LOGS = Variant("logs", seed=2, logs=True)
 
 

@@ -24,7 +24,7 @@ def rate_with_a_gamma_prior():
     return Posterior(model, data, {"rate": stats.gamma(38, scale=1 / 10.5).cdf}, determined=("rate",))
 
 
-@problem(ordinary=True)
+@problem(ordinary=True, slow=True)
 def vague_gamma_on_a_precision():
     model = """
     [parameters]
@@ -43,12 +43,11 @@ def vague_gamma_on_a_precision():
     return Posterior(model, {"y": y}, exact, determined=("mu", "tau"))
 
 
-@problem
-def low_wide_mode_holds_the_mass():
+def two_drifts(start):
     """The mode at a negative drift is 18 units higher, and has a quarter of the mass."""
     model = """
     [parameters]
-    drift = { value = 1, prior = "normal(0.3, 1)" }
+    drift = { value = START, prior = "normal(0.3, 1)" }
     level = { value = 0, by = "plot", prior = "normal(0, 20 * $Y)", unit = "Y" }
     [observe]
     speed = "normal(abs(drift), 0.1)"
@@ -62,7 +61,17 @@ def low_wide_mode_holds_the_mass():
 
     exact = marginals(density, drift=np.linspace(-3, 3, 6001))
     data = {"plot": list("ABCDEF"), "speed": speed, "y": y}
-    return Posterior(model, data, exact, loose=("drift",), divide=("drift", 0))
+    return Posterior(model.replace("START", str(start)), data, exact, loose=("drift",), divide=("drift", 0))
+
+
+@problem
+def start_in_the_narrow_mode():
+    return two_drifts(-2)
+
+
+@problem
+def start_in_the_wide_mode():
+    return two_drifts(1)
 
 
 @problem
@@ -101,7 +110,7 @@ def log_uniform_prior_on_a_flat_side():
     return Posterior(model, {"x": x, "y": y}, marginals(density, ec50=np.geomspace(1e-6, 1e3, 4000)), loose=("ec50",))
 
 
-@problem
+@problem(slow=True)
 def vague_gamma_and_no_events():
     model = """
     [parameters]
@@ -166,7 +175,7 @@ def clearance_by_ward_and_patient():
     return Posterior(model, {"ward": list("AAB"), "patient": ["p1", "p2", "p3"], "y": y}, exact)
 
 
-@problem
+@problem(slow=True)
 def hierarchy_cut_on_both_sides():
     """Most of the parent's prior lies many of the child's deviations outside the child's bounds."""
     model = """
@@ -212,13 +221,13 @@ def random_intercepts(parameter, spread, name, grid, prior, to_spread):
     return Posterior(model, data, exact, determined=fixed)
 
 
-@problem
+@problem(slow=True)
 def mixed_model():
     parameter = '{ value = 1, min = 0, prior = "normal(0, 3 * $Y)", unit = "Y" }'
     return random_intercepts(parameter, "sd", "sd", np.geomspace(0.02, 20, 400), stats.halfnorm(0, 3), lambda sd: sd)
 
 
-@problem
+@problem(slow=True)
 def mixed_model_with_a_vague_precision():
     parameter = '{ value = 1, min = 0, prior = "gamma(0.001, 0.001 * $Y^2)", unit = "1/Y**2" }'
     grid, prior = np.geomspace(1e-3, 1e4, 600), stats.gamma(0.001, scale=1000)

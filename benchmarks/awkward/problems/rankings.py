@@ -12,7 +12,7 @@ METABOLITE = """
 until = 24
 [parameters]
 vmax = { value = 15, range = [12, 18], unit = "Y/T" }
-km = { value = 0.01, range = [1e-5, 0.5], scale = "log", unit = "Y" }
+km = { value = 0.01, range = [1e-7, 0.5], scale = "log", unit = "Y" }
 share = { value = 0.3, range = [0.2, 0.4] }
 [states]
 C = { initial = 80, rate = "-vmax * C / (km + C)", unit = "Y" }

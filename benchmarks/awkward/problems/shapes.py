@@ -84,20 +84,20 @@ def niche_width_of_either_sign():
     return Lsq(model, {"x": x, "plants": plants}, top, mirrored=("width",))
 
 
-@problem(quick=True)
+@problem(slow=True)
 def perfect_line():
     """With no scatter at all, the likelihood has no top."""
     x = np.arange(8.0)
     return Lsq(LINE, {"x": x, "y": 0.7 + 1.3 * x}, Best(None, {"a": 0.7, "b": 1.3}, {}), runs_off=("sd",))
 
 
-@problem
+@problem(slow=True)
 def line_through_two_points():
     """Nothing is left to estimate the scatter from, so nothing has an error."""
     return Lsq(LINE, {"x": [1.0, 4], "y": [2.3, 7.1]}, Best(None, {}, {}), runs_off=("a", "b", "sd"))
 
 
-@problem
+@problem(slow=True)
 def viral_load_below_detection():
     """The last rows are censored with a probability that rounds to 1."""
     t = np.array([0.0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 14, 60, 180])
@@ -106,7 +106,7 @@ def viral_load_below_detection():
     return Lsq(VIRUS, {"t": t, "y": y}, top, limit=50)
 
 
-@problem
+@problem(slow=True)
 def cleared_by_the_second_visit():
     t = np.repeat([0.0, 7, 14], 6)
     y = 1e5 * np.exp(-3 * t + noise(44, t, 0.3))

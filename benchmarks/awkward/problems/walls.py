@@ -18,7 +18,7 @@ y = "normal(a * x * sqrt(hottest - x), sd)"
 """
 
 
-@problem(quick=True)
+@problem(quick=True, slow=True)
 def dissolution_past_the_end():
     model = """
     [parameters]
@@ -35,7 +35,7 @@ def dissolution_past_the_end():
     return Lsq(model, {"t": t, "y": y}, top)
 
 
-@problem
+@problem(slow=True)
 def ethanol_past_sobriety():
     model = """
     [parameters]
@@ -88,7 +88,7 @@ def thermal_limit_against_the_domain():
     return Lsq(THERMAL, {"x": x, "y": y}, top, runs_off=("hottest",))
 
 
-@problem(quick=True)
+@problem
 def straggler_underflows():
     """At the optimum, the last row's mean is about 1e-340."""
     model = """
@@ -126,7 +126,7 @@ def late_emergence_cancels():
     return Lsq(model, {"t": t, "adults": adults}, top)
 
 
-@problem
+@problem(quick=True)
 def survivor_where_death_rounds_to_one():
     x = np.array([1.0, 2, 3, 4, 5, 40])
     dead = np.random.default_rng(17).binomial(2000, special.expit(-4.5 + 1.5 * x)) - (x == 40)
@@ -171,6 +171,23 @@ def decline_on_calendar_years():
     pairs = np.random.default_rng(19).poisson(400 * np.exp(-0.12 * (x - 1995)))
     top = best(lambda middle, r: poisson(pairs, middle - r * (x - 2002)), middle=5, r=0.12)
     return Lsq(model, {"x": x, "pairs": pairs}, top)
+
+
+@problem
+def invasion_on_calendar_years():
+    """`a` is about 1e-217, has no bound, and is not judged."""
+    model = """
+    [parameters]
+    a = { value = 1, unit = "Y" }
+    r = { value = 0.15, unit = "1/T" }
+    sd = { value = 1, min = 0, unit = "Y" }
+    [observe]
+    y = "normal(a * exp(r * x), sd)"
+    """
+    x = np.arange(2004.0, 2020)
+    y = 3 * np.exp(0.25 * (x - 2004)) + noise(22, x, 2)
+    top = best(lambda late, r, sd: normal(y, late * np.exp(r * (x - 2018)), sd), late=100, r=0.25, sd=2)
+    return Lsq(model, {"x": x, "y": y}, top)
 
 
 @problem

@@ -145,7 +145,7 @@ def two_rows_and_known_noise():
     return Lsq(model, {"t": t, "y": y}, best(lambda C0, k: lognormal(y, np.log(C0) - k * t, 0.1), C0=33, k=0.2))
 
 
-@problem(ordinary=True)
+@problem(ordinary=True, quick=True)
 def nothing_to_estimate():
     model = """
     [parameters]
