@@ -48,7 +48,8 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
         elif _runs_off(target, best, index, sides):
             findings.append(Finding(UNDETERMINED, detail=RUNS_OFF))
         else:
-            findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, own.stderr, detail))
+            stderr = own.stderr if closed[:, index].all() else None
+            findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, stderr, detail))
     return findings, np.array([np.fmax(reach[0], limits[0]), np.fmin(reach[1], limits[1])])
 
 

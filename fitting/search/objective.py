@@ -6,6 +6,7 @@ curvature, so the Jacobian gets extra rows, with residuals of zero, that hold th
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,13 @@ class Objective:
         self.likelihood, self.space = target.likelihood, target.space
         self.with_jacobian, self.penalty = with_jacobian, penalty
         self._last: Point | None = None
+        self._bounds_rounding = True
+
+    def trusting(self) -> "Objective":
+        """A quicker copy, which takes no account of rounding error."""
+        quicker = copy(self)
+        quicker._bounds_rounding = False
+        return quicker
 
     def _prior(self, z: Floats) -> tuple[Floats, Floats]:
         values, log_prior, log_jacobian = self.space.evaluate(z)
@@ -56,7 +64,7 @@ class Objective:
             with np.errstate(all="ignore"):
                 density = float(log_likelihood + log_prior[0] - pull[0] ** 2 / 2)
             # Left to it, a search would fit the rounding error.
-            if not np.isfinite(density) or lost_in_rounding(self.likelihood, score):
+            if not np.isfinite(density) or (self._bounds_rounding and lost_in_rounding(self.likelihood, score)):
                 density = -np.inf
             self._last = Point(z.copy(), values[0], log_likelihood, density, arguments, np.concatenate([*parts, pull]))
         return self._last

@@ -90,7 +90,10 @@ def optimise(
 ) -> Optimum:
     """Search, and search again for as long as pulling a stranded coordinate back in does better."""
     moving = np.ones(len(start), dtype=bool) if moving is None else moving
-    point, converged = local_search(objective, start, budget, moving, gain)
+    # Few searches meet rounding error, so only one that ends in it is repeated with a check at every step.
+    point, converged = local_search(objective.trusting(), start, budget, moving, gain)
+    if point.log_density > objective.point(point.z).log_density:
+        point, converged = local_search(objective, start, budget, moving, gain)
     for _ in range(4):
         rescued = _pull_in(objective, point, moving) if converged else point
         if rescued is point:

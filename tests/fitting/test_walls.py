@@ -1,0 +1,170 @@
+"""A fit that rests against failed solves, underflow or rounding is not converged; one that can get past them does."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import lampfit
+from lampfit.engine.settings import Settings
+from lampfit.fitting.density.rounding import rounding_errors
+from lampfit.models.evaluate import Formulas
+from lampfit.models.parser import parse
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def fit(model, data, method="lsq", starts=4, **options):
+    return lampfit.fit(model, pd.DataFrame(data), method=method, starts=starts, workers=1, **options)
+
+
+def assert_wall(result, *words):
+    assert not result.converged
+    assert all(word in result.verdict.headline for word in words), result.verdict.headline
+    assert {(own.status, own.stderr) for own in result.summary.parameters.values()} == {("unknown", None)}
+
+
+@pytest.mark.parametrize(
+    ("case", "model", "name", "estimate", "stderr"),
+    [
+        ("tiny_amounts", "model", "loss", 0.3986, 0.0112),
+        ("runs_dry", "model", "k", 1.0007, 0.0038),
+        ("growth_on_calendar_years", "model", "r", 0.2190, 0.0042),
+        ("growth_on_calendar_years", "unbounded", "r", 0.2190, 0.0042),
+    ],
+)
+def test_awkward_fits_reach_scipys_values(fit_case, case, model, name, estimate, stderr):
+    result = fit_case(case, model)
+    own = result.summary.parameters[name]
+    assert result.converged and own.identifiable
+    assert (own.estimate, own.stderr) == pytest.approx((estimate, stderr), abs=6e-5)
+
+
+def test_a_value_far_below_its_start_is_resolved_without_bounds(model_of):
+    y = np.array([2.1, 1.7, 2.4, 1.9, 2.2]) * 1e-19
+    own = fit(model_of("m = { value = 1 }\nsd = { value = 1 }", 'y = "normal(m, sd)"'), {"y": y}).summary.parameters[
+        "m"
+    ]
+    assert (own.estimate / y.mean(), own.stderr / stats.sem(y), own.identifiable) == pytest.approx((1, 1, True))
+
+
+@pytest.mark.parametrize("method", ["lsq", "mcmc"])
+def test_a_difference_that_rounds_to_nothing_is_named(fit_case, method):
+    assert_wall(fit_case("incidence_late_case", method=method, starts=2, max_steps=64), "rounding error", "t = 38")
+
+
+def test_a_mean_that_only_rounding_makes_negative_is_zero(model_of):
+    model = model_of("a = { value = 5, min = 0 }", 'y = "poisson(a * (0.3 - 0.1 * x))"')
+    assert 0.3 - 0.1 * 3 < 0
+    result = fit(model, {"x": [0, 1, 2, 3], "y": [7, 4, 1, 0]})
+    assert result.converged
+    assert result.parameters["estimate"]["a"] == pytest.approx(12 / 0.6)
+
+
+def test_underflow_is_named_with_its_row(model_of):
+    """The maximum is at k = 1.9, where the last mean is 1e-325."""
+    model = model_of("k = { value = 1, min = 0 }", 'y = "poisson(1e6 * exp(-k * x))"')
+    assert_wall(fit(model, {"x": [1, 2, 400], "y": [135335, 18316, 1]}), "underflow", "x = 400")
+
+
+def test_overflow_is_named(model_of):
+    """At r = 0.5, exp(r * year) is 1e435."""
+    year = np.arange(2001, 2009)
+    y = np.exp(0.5 * (year - 2000)) * (1 + 0.02 * (-1) ** year)
+    parameters = "a = { value = 1, min = 0 }\nr = { value = 0.1 }\nsd = { value = 1 }"
+    assert_wall(
+        fit(model_of(parameters, 'y = "normal(a * exp(r * season), sd)"'), {"season": year, "y": y}), "overflow"
+    )
+
+
+def test_failed_solves_are_named_with_their_time(model_of):
+    """The data ask for k = 2, and a state that they do not see blows up at t = 1 / k."""
+    states = '[states]\nx = { initial = 0, rate = "k" }\nw = { initial = 1, rate = "k * w^2" }'
+    model = model_of("k = { value = 0.5 }", 'y = "normal(x, 0.1)"', states)
+    assert_wall(fit(model, {"t": [0.5, 1], "y": [1, 2]}, starts=1), "failed solves", "k = 1 ", "t = 1")
+
+
+@pytest.mark.parametrize("data", ["data", "data2"])
+def test_a_ridge_without_end_runs_off_and_no_rounding_is_fitted(fit_case, data):
+    result = fit_case("no_asymptote", data=data)
+    table = result._problem.tables[0].to_frame()
+    residuals = table.svl - np.polyval(np.polyfit(table.age, table.svl, 1), table.age)
+    assert result.log_likelihood == pytest.approx(
+        stats.norm.logpdf(residuals, 0, residuals.std(ddof=0)).sum(), abs=5e-3
+    )
+    assert "Linf runs off without limit" in result.verdict.headline and not result.converged
+    assert not result.parameters["identifiable"][["Linf", "K"]].any()
+
+
+def test_the_rounding_bound_holds_and_is_not_idle():
+    x = np.logspace(-15, -1, 200)
+    node = parse("1 - exp(-x)", "test")
+    value, bound = Formulas([node, *rounding_errors([node], ())])({"x": x})
+    assert 0.2 < (np.abs(value + np.expm1(-x)) / bound).max() <= 1
+
+
+def test_a_censored_row_of_probability_one_adds_nothing(fit_case):
+    result = fit_case("predose_below_limit")
+    assert result.converged
+    assert list(result.parameters["estimate"][:3]) == pytest.approx([1.030, 0.1843, 13.46], rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    "observe", ["gamma(20, 20 / (a * x))", "normal(a * x, 0.2 * a * x)", "exponential(1 / (a * x))"]
+)
+def test_so_it_is_for_other_families(model_of, observe):
+    model, y = model_of("a = { value = 1, min = 0 }", f'y = "{observe}"'), ["<0.1", "2.2", "3.7", "6.5"]
+    whole, rest = fit(model, {"x": [0, 1, 2, 3], "y": y}), fit(model, {"x": [1, 2, 3], "y": y[1:]})
+    assert whole.log_likelihood == pytest.approx(rest.log_likelihood)
+    assert whole.parameters["stderr"]["a"] == pytest.approx(rest.parameters["stderr"]["a"], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["lsq", "none"])
+def test_nothing_free_gives_the_log_likelihood(fit_case, method):
+    exact = stats.norm.logpdf([0.6, 0.4], np.exp([-0.5, -1]), 0.1).sum()
+    assert fit_case("all_held", method=method).log_likelihood == pytest.approx(exact)
+
+
+def test_method_none_scores_the_files_values_and_can_be_reopened(cli, line_data):
+    line_data.to_csv("d.csv", index=False)
+    with open("m.toml", "w") as file:  # noqa: PTH123
+        file.write('[parameters]\na = { value = 1 }\nb = { value = 3 }\n[observe]\ny = "normal(a + b * x, 0.5)"')
+    done = cli("fit", "--model", "m.toml", "--data", "d.csv", "--method", "none", "--set", "b=2", "--out", "run")
+    exact, result = stats.norm.logpdf(line_data.y, 1 + 2 * line_data.x, 0.5).sum(), lampfit.load_run("run")
+    assert f"The log-likelihood is {exact:.3f}." in done.stdout
+    assert (result.log_likelihood, result.summary.held) == (pytest.approx(exact), {"a": 1, "b": 2})
+    assert "nothing was estimated" in cli("profile", "run").stderr
+
+
+DECAY = "k = { value = 1, min = 0 }", 'y = "normal(x, 1e-4)"', '[states]\nx = { initial = 1, rate = "-k * x" }'
+
+
+def test_a_loose_solve_is_caught_and_done_again(model_of, monkeypatch):
+    """The first attempt is given a tolerance at which its error is many standard errors."""
+    from lampfit.fitting.density.likelihood import Likelihood
+
+    usual = Likelihood._deep_enough
+
+    def loosened(self, settings):
+        return usual(self, settings if self.strict or settings.other_method else replace(settings, rtol=0.1))
+
+    monkeypatch.setattr(Likelihood, "_deep_enough", loosened)
+    t, y = np.array([1, 3, 7.0]), np.array([0.3679, 0.0499, 0.0009])
+    result = fit(model_of(*DECAY), {"t": t, "y": y}, starts=1)
+    (exact,), _ = optimize.curve_fit(lambda t, k: np.exp(-k * t), t, y, xtol=1e-14)
+    assert result._problem.strict and result.converged
+    assert result.parameters["estimate"]["k"] == pytest.approx(exact, abs=1e-7)
+
+
+def test_chaos_that_no_tolerance_resolves_is_refused(model_of):
+    states = (
+        '[states]\nx = { initial = 1, rate = "s * (v - x)" }\nv = { initial = 1, rate = "x * (28 - w) - v" }\n'
+        'w = { initial = 1, rate = "x * v - 8 / 3 * w" }'
+    )
+    model = model_of("s = 10", 'y = "normal(x, 1)"', states)
+    t = [1, 80, 90]
+    y = lampfit.simulate(model, t[:1], rtol=Settings.rtol)["x"].item()
+    result = fit(model, {"t": t, "y": [y, 0, 0]}, method="none")
+    assert not result.converged and "Two methods of solving the equations disagree" in result.verdict.headline
