@@ -71,7 +71,8 @@ def _errors_and_ties(
 ) -> tuple[list[float | None], list[tuple[int, ...]]]:
     """From the information, with the random effects integrated out at the estimated spreads."""
     space, objective = target.space, Objective(target)
-    directions = objective.directions(z) * np.where(space.is_spread, 0, width)[:, None]
+    ahead, behind = (space.evaluate(z + sign * 1e-5 * np.eye(len(z)))[0][:, space.vector.free] for sign in (1, -1))
+    directions = (ahead - behind) / 2e-5 * np.where(space.is_spread, 0, width)[:, None]
     # On the scale of the prior's width, where 1 means that the data say as much as the prior.
     information = sum(part.information for part in objective.linearise(objective.point(z), directions))
     information = np.nan_to_num(information, posinf=0, neginf=0)

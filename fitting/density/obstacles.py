@@ -51,6 +51,16 @@ def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obst
     return None if index is None else _impossible_row(likelihood, score, index)
 
 
+def leaves_the_range(likelihood: Likelihood, values: Floats) -> bool:
+    """Whether some term overflows or underflows, even if the result is a finite number."""
+    for nodes, known in zip(likelihood.evaluator.nodes, likelihood.at(values).evaluation.inputs, strict=True):
+        growing = [node for node in walk(nodes) if node.op in ("exp", "pow")]
+        for node, term in zip(growing, Formulas(growing)(known), strict=True):
+            if (np.abs(term) > 1e300).any() or (node.op == "exp" and (term < 1e-300).any()):
+                return True
+    return False
+
+
 def _place(series: Series, row: int) -> str:
     at = ", ".join(f"{name} = {column[row]:g}" for name, column in series.rows.numbers.items())
     return f"for {series.name} = {series.observed[row]:g}{f' at {at}' * bool(at)}, observe.{series.name}"

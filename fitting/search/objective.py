@@ -78,26 +78,26 @@ class Objective:
         scales = np.maximum(np.abs(point.values[self.space.vector.free]), self.space.scales * 1e-2)
         return self.likelihood.linearise(point.values, point.arguments, scales, directions, self._slope_settings)
 
-    def directions(self, z: Floats) -> Floats:
-        """(coordinate, estimated slot): how the values change with each coordinate."""
-        steps = np.eye(len(z)) * _STEP
-        ahead, behind = np.split(self.space.evaluate(np.concatenate([z + steps, z - steps]))[0], 2)
-        return np.asarray((ahead - behind)[:, self.space.vector.free] / (2 * _STEP))
+    def sizes(self, z: Floats) -> Floats:
+        """A large step in each coordinate: 1 where it is logarithmic or logistic, and else its own size."""
+        transform = self.space.transform
+        return np.where(np.isfinite(transform.lower) | np.isfinite(transform.upper), 1, np.maximum(np.abs(z), 1))
 
     def local_model(self, point: Point) -> tuple[Floats, Floats, Floats]:
         """The residuals' Jacobian, the log density's gradient, and the curvature that the Jacobian misses."""
-        size = self.space.size
-        steps = np.eye(size) * _STEP
-        around = np.concatenate([point.z + steps, point.z - steps, point.z[None]])
+        size, steps = self.space.size, _STEP * self.sizes(point.z)
+        around = point.z + np.concatenate([np.diag(steps), -np.diag(steps), np.zeros((1, size))])
         values, prior = self._prior(around)
+
+        def slope(found: Floats) -> Floats:
+            return np.asarray(((found[:size] - found[size:-1]).T / (2 * steps)).T)
+
         with np.errstate(all="ignore"):
-            parts = self.linearise(point, (values[:size] - values[size:-1])[:, self.space.vector.free] / (2 * _STEP))
+            parts = self.linearise(point, slope(values)[:, self.space.vector.free])
             pulls = self.penalty(around, values) if self.penalty else np.zeros(len(around))
-            pull_slope = (pulls[:size] - pulls[size:-1]) / (2 * _STEP)
-            prior_slope = _finite((prior[:size] - prior[size:-1]) / (2 * _STEP))
-            prior_bend = _finite((2 * prior[-1] - prior[:size] - prior[size:-1]) / _STEP**2)
-            jacobian = np.vstack([*(part.jacobian for part in parts), pull_slope])
-            gradient = sum(part.gradient for part in parts) + prior_slope - pulls[-1] * pull_slope
+            prior_bend = _finite((2 * prior[-1] - prior[:size] - prior[size:-1]) / steps**2)
+            jacobian = np.vstack([*(part.jacobian for part in parts), slope(pulls)])
+            gradient = sum(part.gradient for part in parts) + _finite(slope(prior)) - pulls[-1] * slope(pulls)
             curvature = sum(part.curvature for part in parts) + np.diag(np.maximum(prior_bend, 0))
         return _finite(jacobian), _finite(gradient), _finite(curvature)
 

@@ -41,6 +41,8 @@ def local_search(
     if not moving.any() or not np.isfinite(objective.remainder(best)):
         return best, bool(np.isfinite(best.log_density))
     lift = max(-objective.remainder(best), 0) + _HEADROOM * (len(best.residuals) + len(start))
+    # A first step that is tiny beside the coordinate's own size would gain nothing, and pass for convergence.
+    units = objective.sizes(start)[moving]
     offsets = lmfit.Parameters()
     offsets.add_many(*((f"z{index}", 0.0) for index in np.flatnonzero(moving)))
 
@@ -48,7 +50,7 @@ def local_search(
 
     def visit(parameters: Any) -> Point:
         z = start.copy()
-        z[moving] += [parameter.value for parameter in parameters.values()]
+        z[moving] += units * [parameter.value for parameter in parameters.values()]
         return objective.point(z)
 
     def residuals(parameters: Any) -> Floats:
@@ -67,7 +69,7 @@ def local_search(
         point = visit(parameters)
         slopes, gradient, curvature = objective.local_model(point)
         of_remainder = (-gradient - point.residuals @ slopes) / np.sqrt(objective.remainder(point) + lift)
-        return np.vstack([slopes, of_remainder, root(curvature)])[:, moving]
+        return np.vstack([slopes, of_remainder, root(curvature)])[:, moving] * units
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # lmfit warns about its own covariance, which is not used.

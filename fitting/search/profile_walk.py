@@ -11,7 +11,7 @@ from ...engine.settings import Settings
 from ...engine.workers import Arrays
 from ..density.confirmation import disagreement
 from ..density.likelihood import PRECISE, Likelihood
-from ..density.obstacles import obstacle
+from ..density.obstacles import FAILED_SOLVES, leaves_the_range, obstacle
 from ..density.target import Target
 from .matrices import inverse
 from .objective import Objective, Point
@@ -21,7 +21,7 @@ from .optimiser import optimise
 BETTER = 0.02
 _MOST_STEPS = 60
 # A profile that is level this far out has no limit: on a logarithmic or logistic coordinate, and in multiples of its
-# own size on any other. Where rounding stops it sooner, a third of those orders of magnitude will do.
+# own size on any other.
 _EDGE, _ENDLESS = 22, 1e6
 _LEVEL = 0.01
 
@@ -93,12 +93,12 @@ class _Profile:
         self.space, self.goal = target.space, threshold**0.5
         self.objective = Objective(target, with_jacobian=self.space.with_priors, rough=True)
         self.transform = transform = self.space.transform
-        self.has_bound = np.isfinite(transform.lower) | np.isfinite(transform.upper)
         self.sign, self.bounded, self.far_end = sign, False, sign * np.inf
         if isinstance(quantity, int):
             # Beside an upper bound the coordinate runs against the value.
             self.sign = sign if transform.limit(quantity, 1) > transform.limit(quantity, -1) else -sign
-            self.bounded, self.far_end = self.has_bound[quantity], transform.limit(quantity, self.sign)
+            self.bounded = bool(np.isfinite([transform.lower[quantity], transform.upper[quantity]]).any())
+            self.far_end = transform.limit(quantity, self.sign)
         self.origin = self._refit(best[quantity], best) if self.space.with_priors else self._visit(best, True)  # type: ignore[index]
         self.visits = [self.origin]
         self.step, self.heading = self._first_step()
@@ -135,7 +135,7 @@ class _Profile:
     def _first_step(self) -> tuple[float, Floats]:
         """From the curvature: its length, and how the coordinates move for each unit of it."""
         z = self.origin.z
-        sizes = np.where(self.has_bound, 1, np.maximum(np.abs(z), 1))
+        sizes = self.objective.sizes(z)
         shifts = np.diag(sizes) * 1e-4
         gradient = np.nan_to_num(self._position(z + shifts) - self._position(z - shifts)) / (2e-4 * sizes)
         along = inverse(self.objective.precision(self.objective.point(z)) + np.diag(sizes**-2.0)) @ gradient
@@ -175,7 +175,7 @@ class _Profile:
         before = last = self.origin
         stalls, retreats, pace = 0, 0, self.pace
         for attempt in range(_MOST_STEPS):
-            if self._has_no_limit(before, last) or stalls >= 3:
+            if self._has_no_limit(last) or stalls >= 3:
                 return End.OPEN, self.far_end
             position, room = last.position + self.sign * self.step, 3 * np.maximum(np.abs(last.z), 1)
             guess = last.z + np.clip(self.heading * self.sign * self.step, -pace.growth * room, pace.growth * room)
@@ -192,8 +192,8 @@ class _Profile:
             # A walk that ends about where the curvature said it would has not strayed to another optimum.
             if (self._root(visit) >= self.goal and attempt > 1) or not visit.sound:
                 visit = self._refit_thoroughly(visit, position)
-            if visit.log_likelihood == -np.inf:
-                return self._blocked(before, last, visit)
+            if self._root(visit) >= self.goal and (blocked := self._blocked(last, visit)):
+                return blocked
             self.visits.append(visit)
             if self._root(visit) >= self.goal:
                 return (End.CROSSED, self._crossing(last, visit)) if visit.sound else (End.UNKNOWN, np.nan)
@@ -225,20 +225,29 @@ class _Profile:
             abs(quantity(values, PRECISE.second_opinion())[0] - position) <= 0.01 * abs(position - self.origin.position)
         )
 
-    def _has_no_limit(self, before: _Visit, last: _Visit, share: float = 1.0) -> bool:
-        if last is before or self._root(last) ** 2 - self._root(before) ** 2 > _LEVEL:
-            return False
-        if self.bounded:
-            return self.sign * last.position > _EDGE * share and abs(last.position - self.origin.position) > 1
-        size = max(abs(self.origin.position), 1 if isinstance(self.quantity, int) else 1e-12)
-        return abs(last.position - self.origin.position) > _ENDLESS**share * size and len(self.visits) > 4
+    def _is_level(self) -> bool:
+        return len(self.visits) > 1 and self._root(self.visits[-1]) ** 2 - self._root(self.visits[-2]) ** 2 < _LEVEL
 
-    def _blocked(self, before: _Visit, last: _Visit, visit: _Visit) -> tuple[End, float]:
-        point = self.objective.point(visit.z)
-        if point.log_density == -np.inf and not obstacle(self.target.likelihood, point.values, self.objective.settings):
+    def _has_no_limit(self, last: _Visit) -> bool:
+        distance = abs(last.position - self.origin.position)
+        size = max(abs(self.origin.position), 1 if isinstance(self.quantity, int) else 1e-12)
+        if self.bounded:
+            return self._is_level() and self.sign * last.position > _EDGE and distance > 1
+        return self._is_level() and distance > _ENDLESS * size and len(self.visits) > 4
+
+    def _blocked(self, last: _Visit, visit: _Visit) -> tuple[End, float] | None:
+        """The end, if something other than the likelihood's own fall has stopped the walk."""
+        likelihood, values = self.target.likelihood, self.space.evaluate(np.array([self.origin.z, visit.z]))[0]
+        if visit.log_likelihood > -np.inf:
+            ranges = (leaves_the_range(likelihood, own) for own in values)
+            return (End.OPEN, self.far_end) if self._is_level() and list(ranges) == [False, True] else None
+        found = obstacle(likelihood, values[1], self.objective.settings)
+        if found is None and self.objective.point(visit.z).log_likelihood == -np.inf:
             # The data are outside the distribution's support there.
             return End.CROSSED, self.value(last.position)
-        return (End.OPEN, self.far_end) if self._has_no_limit(before, last, 1 / 3) else (End.UNKNOWN, np.nan)
+        # A level profile that goes on until the digits run out has no limit.
+        arithmetic = found and found.is_numerical and found.kind != FAILED_SOLVES
+        return (End.OPEN, self.far_end) if arithmetic and self._is_level() else (End.UNKNOWN, np.nan)
 
     def _crossing(self, inside: _Visit, outside: _Visit) -> float:
         """By false position on the root of the deviance, which is nearly a straight line."""

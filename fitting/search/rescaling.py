@@ -31,9 +31,14 @@ def rescaled(target: Target, values: Floats) -> Target | None:
     old, free = target.space.transform, values[target.space.vector.free]
     alone = np.maximum(np.diag(information), 1e-300) ** -0.5
     covariance = inverse(information, 1e-13)
-    curved = (old.lower < 0) & (old.upper > 0) & (free != 0) & (np.diag(covariance) > np.maximum(100 * alone**2, 0.1))
+    curved = (old.lower < 0) & (old.upper > 0) & (free != 0) & (alone < 0.5)
+    curved &= np.diag(covariance) > np.maximum(100 * alone**2, 0.1)
     curved &= curved.any() and _valley_is_logarithmic(target, values, covariance, units, curved)
-    blurred = np.isinf(old.lower) & np.isinf(old.upper) & (np.maximum(alone, 1) * units < 1e-6 * np.abs(old.start))
+    # A start of 0 says nothing of the unit, so there the scale may be too fine as well as too coarse.
+    ratio = np.maximum(np.abs(free), alone * units) / old.scale
+    blurred = (
+        np.isinf(old.lower) & np.isinf(old.upper) & ((ratio < 1e-6) | (old.start == 0) & (ratio > 1e4) & (ratio < 1e30))
+    )
     if not (changed := curved | blurred).any():
         return None
     space = copy(target.space)

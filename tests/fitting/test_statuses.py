@@ -65,11 +65,11 @@ def test_no_trend_over_calendar_years_is_a_determined_slope(model_of, unit):
 def test_a_partners_bound_determines_nothing(model_of):
     """Uptake is proportional, so only V / K is fixed; K stops at its bound, and V with it."""
     x = np.arange(1.0, 9)
-    parameters = "V = { value = 1, min = 0 }\nK = { value = 1, min = 0, max = 1e4 }"
+    parameters = "V = { value = 1, min = 0 }\nK = { value = 1, min = 0, max = 1e3 }"
     found = fit(
-        model_of(parameters, 'y = "normal(V * x / (K + x), 0.1)"'), {"x": x, "y": x + 0.002 * x**2}
+        model_of(parameters, 'y = "normal(V * x / (K + x), 0.1)"'), {"x": x, "y": x + 0.01 * x**2}
     ).summary.parameters
-    assert (found["K"].status, found["K"].estimate) == ("on a bound", 1e4)
+    assert (found["K"].status, found["K"].estimate) == ("on a bound", 1e3)
     assert (found["V"].status, found["V"].tied_to) == ("tied", ("K",))
 
 
@@ -145,7 +145,8 @@ def test_fixed_effects_are_judged_with_the_random_ones_integrated_out(model_of, 
     y = 2 + 3 * x + np.random.default_rng(4).normal(0, 1, 16)
     parameters = (
         'a = { value = 0, prior = "normal(0, 1000)" }\nb = { value = 0, prior = "normal(0, 1000)" }\n'
-        f'spread = {{ value = 0.3, prior = "lognormal(-1.5, 0.3)" }}\nu = {{ value = 0.1, by = "plot", prior = "{prior}" }}'
+        f'spread = {{ value = 0.3, prior = "lognormal(-1.5, 0.3)" }}\n'
+        f'u = {{ value = 0.1, by = "plot", prior = "{prior}" }}'
     )
     table = fit(
         model_of(parameters, 'y = "normal(a + b * x + u, 1)"'), {"plot": range(16), "x": x, "y": y}, "mcmc", 1

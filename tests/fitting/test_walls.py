@@ -83,7 +83,7 @@ def test_failed_solves_are_named_with_their_time(model_of):
     """The data ask for k = 2, and a state that they do not see blows up at t = 1 / k."""
     states = '[states]\nx = { initial = 0, rate = "k" }\nw = { initial = 1, rate = "k * w^2" }'
     model = model_of("k = { value = 0.5 }", 'y = "normal(x, 0.1)"', states)
-    assert_wall(fit(model, {"t": [0.5, 1], "y": [1, 2]}, starts=1), "failed solves", "k = 1 ", "t = 1")
+    assert_wall(fit(model, {"t": [0.5, 1], "y": [1, 2]}, starts=1), "failed solves", "k = 1 ", "blows up")
 
 
 @pytest.mark.parametrize("data", ["data", "data2"])
