@@ -1,7 +1,7 @@
 """Profile-likelihood intervals for parameters and for outputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -16,9 +16,11 @@ from ...engine.workers import Workers
 from ..density.likelihood import PRECISE
 from ..density.problem import Problem
 from ..result import FitResult
+from ..search.objective import Objective
 from ..search.optimiser import Optimum
 from ..search.profile_walk import BETTER, THOROUGH, End, Quantity
 from ..search.profiles import Profiles, walk_profiles
+from ..search.walls import wall_beside
 from .group_outputs import GroupOutput, group_outputs
 from .maximum import Maximum, maximise
 
@@ -139,6 +141,12 @@ def run_profiles(
         warnings.append(
             "The profiles kept finding better fits, so the intervals may be too wide. Refit with more --starts."
         )
+    if wall := wall_beside(Objective(target), best.point):
+        warnings.append(
+            f"No limit can be given, as the best fit{target.space.vector.place(best.point.values)} rests against {wall}"
+        )
+        unknown = {"end": np.array(int(End.UNKNOWN)), "limit": np.array(np.nan)}
+        profiles = replace(profiles, sides=[(lower | unknown, upper | unknown) for lower, upper in profiles.sides])
     if best.point.log_likelihood > (first_maximum if result.summary.sampling else result.log_likelihood) + BETTER:
         warnings.append(
             f"A better optimum turned up, with log-likelihood {best.point.log_likelihood:.3f}. The profiles are "

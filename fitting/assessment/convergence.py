@@ -6,9 +6,10 @@ import numpy as np
 
 from ...common.types import Floats
 from ...common.words import listed
+from ...engine.workers import Arrays
 from ..density.confirmation import disagreement, sample_and_extremes
 from ..density.likelihood import PRECISE
-from ..density.obstacles import FAILED_SOLVES
+from ..density.obstacles import FAILED_SOLVES, ROUNDING, Obstacle, obstacle
 from ..density.target import Target
 from ..sampling.diagnostics import LEAST_ESS, LEAST_PER_WALKER, MOST_R_HAT
 from ..sampling.posterior import Posterior
@@ -32,14 +33,13 @@ def optimiser_complaint(
     target: Target, best: Optimum, profiles: Profiles | None, findings: list[Finding]
 ) -> Complaint | None:
     vector, values = target.space.vector, best.point.values
-    # One that runs off alone leaves a simpler model, whose fit has converged. Along a ridge, the end is never reached.
-    if running := [
-        vector.names[i] for i, own in enumerate(findings) if own.detail == RUNS_OFF and not best.diverging[i]
-    ]:
-        return Complaint(
-            f"There is no best fit: the value of {listed(running)} {RUNS_OFF}, as the fit keeps improving a little. "
-            "Use the simpler model that this tends to, or give bounds or priors."
-        )
+    running = [index for index, own in enumerate(findings) if own.detail == RUNS_OFF]
+    for index in running:
+        if profiles and (wall := _wall_far_out(target, profiles.sides[index], index)) and wall.kind == ROUNDING:
+            return Complaint(
+                f"There is no best fit: {vector.names[index]} {RUNS_OFF}, until rounding error hides the last small "
+                "gains. Use the simpler model that this tends to, or give bounds or priors."
+            )
     if wall := wall_beside(Objective(target), best.point):
         text = f"The fit{vector.place(values)} is no optimum, but rests against {wall}"
         return Complaint(text, True, wall.kind == FAILED_SOLVES)
@@ -47,11 +47,21 @@ def optimiser_complaint(
         return Complaint(doubt, True, True)
     if profiles and profiles.beaten:
         return Complaint("A profile found a better fit than the one given. Try more --starts.")
-    if not best.converged:
+    # Where a value runs off, the search never rests, though the likelihood and the other values have settled.
+    if not best.converged and not running:
         return Complaint(
             "The optimiser did not come to rest at a best fit. Try better starting values, or more --starts."
         )
     return None
+
+
+def _wall_far_out(target: Target, sides: tuple[Arrays, Arrays], index: int) -> Obstacle | None:
+    """What stands many orders of magnitude further along the ridge on which a parameter runs off."""
+    z = np.concatenate([side["z"] for side in sides])
+    z = z[np.unique(z[:, index], return_index=True)[1]]
+    near, far = z[np.argsort(z[:, index] * np.sign(sides[0]["z"][0, index]))[-2:]]
+    further = far + 30 * (far - near) / abs(far[index] - near[index])
+    return obstacle(target.likelihood, target.space.evaluate(further[None])[0][0], PRECISE)
 
 
 def sampler_complaint(target: Target, posterior: Posterior, estimate: Floats) -> Complaint | None:

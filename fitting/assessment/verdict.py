@@ -16,7 +16,7 @@ _FINDINGS = {
     UNDETERMINED: "The data do not determine {}: a very different value fits as well.",
 }
 _DETAILS = {
-    RUNS_OFF: f"The value of {{}} {RUNS_OFF}: the number shown is only where the search stopped.",
+    RUNS_OFF: f"For {{}}, the best value {RUNS_OFF}: what is shown is only where the search stopped.",
     **{detail: f"The data give {detail} for {{}}." for detail in ONE_LIMIT.values()},
 }
 

@@ -57,7 +57,9 @@ class Likelihood:
         self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
 
     def _deep_enough(self, settings: Settings) -> Settings:
-        settings = replace(settings.stricter(), max_steps=Settings.max_steps) if self.strict else settings
+        if self.strict:
+            # A state that was taken to be negligible may have come back.
+            settings = replace(settings.stricter(), max_steps=Settings.max_steps, negligible=settings.negligible**3)
         return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
 
     @cached_property

@@ -13,7 +13,7 @@ from .likelihood import ROUNDINGS, Likelihood, Score
 
 # In log-likelihood: too little to move an estimate by a twentieth of its error.
 _TOLERATED_ROUNDING = 1e-3
-FAILED_SOLVES = "failed solves"
+FAILED_SOLVES, ROUNDING = "failed solves", "rounding error"
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _place(series: Series, row: int) -> str:
 
 def _rounding(series: Series, row: int) -> Obstacle:
     return Obstacle(
-        "rounding error",
+        ROUNDING,
         f"{_place(series, row)} loses its digits, as a difference of nearly equal numbers does",
         "Rewrite it without that difference.",
     )

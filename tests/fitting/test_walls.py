@@ -66,7 +66,10 @@ def test_a_mean_that_only_rounding_makes_negative_is_zero(model_of):
 def test_underflow_is_named_with_its_row(model_of):
     """The maximum is at k = 1.9, where the last mean is 1e-325."""
     model = model_of("k = { value = 1, min = 0 }", 'y = "poisson(1e6 * exp(-k * x))"')
-    assert_wall(fit(model, {"x": [1, 2, 400], "y": [135335, 18316, 1]}), "underflow", "x = 400")
+    result = fit(model, {"x": [1, 2, 400], "y": [135335, 18316, 1]})
+    assert_wall(result, "underflow", "x = 400")
+    profile = lampfit.profile(result, workers=1)
+    assert profile.intervals[["lower", "upper"]].isna().all(axis=None) and not profile.verdict.sound
 
 
 def test_overflow_is_named(model_of):
