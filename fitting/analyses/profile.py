@@ -135,7 +135,9 @@ def run_profiles(
     target, best = maximum.target, maximum.optima[0]
     scattered = generator(result.summary.seed, "profile").standard_normal((2, target.space.size))
     others, quantities = np.vstack([np.zeros(target.space.size), scattered]), [own.quantity for own in subjects]
-    profiles = walk_profiles(target, quantities, maximum.optima, others, level, THOROUGH, 2, workers)
+    known = [optimum.point for optimum in maximum.optima]
+    seen = {"z": np.array([p.z for p in known]), "log_likelihood": np.array([p.log_density for p in known])}
+    profiles = walk_profiles(target, quantities, maximum.optima, others, seen, level, THOROUGH, 2, workers)
     first_maximum, best = best.point.log_likelihood, profiles.optima[0]
     if profiles.beaten:
         warnings.append(

@@ -11,7 +11,7 @@ from ..search.profile_walk import End
 from ..search.profiles import Profiles
 from ..search.rescaling import linearised
 from .curvature import Curvature, curvatures
-from .status import IDENTIFIED, ON_BOUND, ONE_LIMIT, RUNS_OFF, TIED, UNDETERMINED, Finding
+from .status import IDENTIFIED, ON_BOUND, ONE_LIMIT, RUNS_OFF, TIED, UNDETERMINED, UNKNOWN, Finding
 
 # A deviance below this is level.
 _LEVEL = 0.1
@@ -28,14 +28,13 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
     reach = free + 2.5 * np.array([-errors, errors])
     if profiles is None:
         return _of_exact_fit(target, values, local, on_bound), reach
-    crossed = np.array([[side["end"] == End.CROSSED for side in pair] for pair in profiles.sides]).T
-    limits = np.where(crossed, np.array([[side["limit"] for side in pair] for pair in profiles.sides]).T, np.nan)
-    closed = crossed & ~_contradicted(target, search, profiles)
+    ends, limits = (np.array([[side[key] for side in pair] for pair in profiles.sides]).T for key in ("end", "limit"))
+    limits, closed = np.where(ends == End.CROSSED, limits, np.nan), (ends == End.CROSSED) & ~profiles.contradicted.T
     # A parameter on its bound still takes part in a tie, or the bound would seem to determine its partner.
     ties = curvatures(target, values, (best.diverging == 0) | on_bound) if on_bound.any() else local
     findings = []
     for index, (own, tie, sides) in enumerate(zip(local, ties, profiles.sides, strict=True)):
-        detail = ONE_LIMIT.get(tuple(closed[:, index]), "")
+        detail = ONE_LIMIT.get(tuple(closed[:, index]), "") if End.OPEN in ends[:, index] else ""
         room = min(free[index] - space.transform.lower[index], space.transform.upper[index] - free[index])
         # An interval that spans many orders of magnitude, or that a partner's bound closes, determines nothing.
         vague = 3 * room < errors[index] < np.inf or not closed[:, list(tie.tied_to)].all() or tie.on_ridge
@@ -47,6 +46,8 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
             findings.append(Finding(ON_BOUND, detail=detail))
         elif _runs_off(target, best, index, sides):
             findings.append(Finding(UNDETERMINED, detail=RUNS_OFF))
+        elif End.UNKNOWN in ends[:, index] and End.OPEN not in ends[:, index] and not tie.tied_to:
+            findings.append(Finding(UNKNOWN))
         else:
             stderr = own.stderr if closed[:, index].all() else None
             findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, stderr, detail))
@@ -55,17 +56,6 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
 
 def _deviances(best: Optimum, side: Arrays) -> Floats:
     return np.asarray(2 * (best.point.log_likelihood - side["log_likelihood"]))
-
-
-def _contradicted(target: Target, search: Search, profiles: Profiles) -> Bools:
-    """By (side, parameter): whether a start, or another's profile, found a fair fit beyond where this one closed."""
-    sides = [side for pair in profiles.sides for side in pair]
-    z = np.concatenate([search.ends, *(side["z"] for side in sides)])
-    scores = np.concatenate([search.log_densities, *(side["log_likelihood"] for side in sides)])
-    fair = 2 * (profiles.optima[0].point.log_likelihood - scores[:, None]) < profiles.thresholds
-    seen = target.space.evaluate(z)[0][:, target.space.vector.free]
-    lower, upper = np.array([[side["value"][-1] for side in pair] for pair in profiles.sides]).T
-    return np.array([(fair & (seen < lower)).any(axis=0), (fair & (seen > upper)).any(axis=0)])
 
 
 def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Arrays]) -> bool:

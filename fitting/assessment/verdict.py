@@ -4,7 +4,18 @@ from collections.abc import Mapping
 
 from ...common.words import Verdict, counted, figure, listed
 from ..result import Check, Estimate, Mode, Sampling, Starts
-from .status import IDENTIFIED, ON_BOUND, ONE_LIMIT, PRIOR_ONLY, RUNS_OFF, SEVERAL_MODES, TIED, UNDETERMINED, WEAK
+from .status import (
+    IDENTIFIED,
+    ON_BOUND,
+    ONE_LIMIT,
+    PRIOR_ONLY,
+    RUNS_OFF,
+    SEVERAL_MODES,
+    TIED,
+    UNDETERMINED,
+    UNKNOWN,
+    WEAK,
+)
 
 _FINDINGS = {
     IDENTIFIED: "The data determine {}.",
@@ -14,6 +25,7 @@ _FINDINGS = {
     WEAK: "The data say little about {}: much of each interval comes from the prior.",
     PRIOR_ONLY: "The data say next to nothing about {}: the posterior barely differs from the prior.",
     UNDETERMINED: "The data do not determine {}: a very different value fits as well.",
+    UNKNOWN: "Whether the data determine {} is unknown: the model could not be refitted as far as a limit.",
 }
 _DETAILS = {
     RUNS_OFF: f"For {{}}, the best value {RUNS_OFF}: what is shown is only where the search stopped.",

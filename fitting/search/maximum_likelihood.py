@@ -34,4 +34,5 @@ def quick_profiles(target: Target, found: Search, workers: Workers) -> Profiles 
         return None
     # One start asks for the optimum that is nearest the file's values.
     restarts = _MOST_RESTARTS if len(found.ends) > 1 else 0
-    return walk_profiles(target, range(size), found.optima, np.zeros((1, size)), 0.95, QUICK, restarts, workers)
+    seen = {"z": found.ends, "log_likelihood": found.log_densities}
+    return walk_profiles(target, range(size), found.optima, np.zeros((1, size)), seen, 0.95, QUICK, restarts, workers)

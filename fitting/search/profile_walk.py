@@ -43,10 +43,12 @@ class Pace:
     # How often a step may be tried again shorter, and how many refits may pin the limit down.
     retreats: int
     refinements: int
+    # A walk that crosses within so many steps has ended where the curvature said, and needs no other starts.
+    trusted_steps: int
 
 
 # One draws the curve and places its limit. The other asks only whether there is one, mostly in a single refit.
-THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8), Pace(2.4, 6, 60, 1e-5, 8, 0)
+THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8, 0), Pace(2.4, 6, 60, 1e-5, 8, 0, 2)
 
 
 @dataclass(frozen=True)
@@ -189,8 +191,7 @@ class _Profile:
             if rise > pace.stride + 0.8 and retreats < pace.retreats and can_shorten:
                 retreats, self.step = retreats + 1, self.step / min(rise / pace.stride, 3)
                 continue
-            # A walk that ends about where the curvature said it would has not strayed to another optimum.
-            if (self._root(visit) >= self.goal and attempt > 1) or not visit.sound:
+            if (self._root(visit) >= self.goal and attempt >= pace.trusted_steps) or not visit.sound:
                 visit = self._refit_thoroughly(visit, position)
             if self._root(visit) >= self.goal and (blocked := self._blocked(last, visit)):
                 return blocked
@@ -199,8 +200,8 @@ class _Profile:
                 return (End.CROSSED, self._crossing(last, visit)) if visit.sound else (End.UNKNOWN, np.nan)
             if (
                 pace is QUICK
-                and not self.space.with_priors
                 and visit.log_likelihood > self.origin.log_likelihood + BETTER
+                and not self.space.with_priors
             ):
                 break
             before, last, stalls = last, visit, 0

@@ -1,18 +1,19 @@
 """Both sides of several profiles, started again from any better optimum that they come upon."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import stats
 
-from ...common.types import Floats
+from ...common.types import Bools, Floats
 from ...engine.workers import Arrays, Workers
 from ..density.target import Target
 from .multistart import distinct_optima
+from .objective import Point
 from .optimiser import Optimum
-from .profile_walk import BETTER, Pace, Quantity, walk
+from .profile_walk import BETTER, End, Pace, Quantity, walk
 from .rescaling import linearised
 
 
@@ -25,6 +26,8 @@ class Profiles:
     sides: list[tuple[Arrays, Arrays]]
     # Whether a still better fit was seen, and not followed.
     beaten: bool
+    # By (quantity, side): whether a fair fit is known beyond where that side closed.
+    contradicted: Bools
 
 
 def walk_profiles(
@@ -32,29 +35,52 @@ def walk_profiles(
     quantities: Sequence[Quantity],
     optima: list[Optimum],
     others: Floats,
+    seen: Arrays,
     level: float,
     pace: Pace,
     restarts: int,
     workers: Workers,
 ) -> Profiles:
-    """`others` are starts, besides the optima, for a refit that may be stuck."""
+    """`others` are starts, besides the optima, for a refit that may be stuck. `seen` are fits already known."""
     for restart in range(restarts + 1):
         best = optima[0].point
         thresholds = _thresholds(target, best.values, quantities, level)
         starts = np.array([*(optimum.point.z for optimum in optima[:3]), *others])
-        jobs = [
-            partial(walk, target, quantity, best.z, starts, sign, threshold, pace)
-            for quantity, threshold in zip(quantities, thresholds, strict=True)
-            for sign in (-1, 1)
-        ]
+        tasks = [(q, sign, threshold) for q, threshold in zip(quantities, thresholds, strict=True) for sign in (-1, 1)]
+        jobs = [partial(walk, target, q, best.z, starts, sign, threshold, pace) for q, sign, threshold in tasks]
         sides = list(workers.map(f"profile-{restart}", jobs, "Profiles"))
+        # A fair fit beyond a crossing shows that the refits were stuck, unless a valley lies between. So start from it.
+        beyond = _fits_beyond(target, best, tasks, sides, seen)
+        jobs = [
+            partial(
+                walk, target, tasks[i][0], best.z, np.vstack([z, starts]), *tasks[i][1:], replace(pace, trusted_steps=0)
+            )
+            for i, z in beyond.items()
+        ]
+        for i, side in zip(beyond, workers.map(f"profile-{restart}-again", jobs, "Profiles"), strict=True):
+            sides[i] = side
         z, scores = (np.concatenate([side[key] for side in sides]) for key in ("z", "log_likelihood"))
         beaten = bool(scores.max() > best.log_likelihood + BETTER)
         if not beaten or restart == restarts:
             break
         better = {"z": z[scores.argmax()], "log_density": scores.max()}
         optima = distinct_optima(target, [better], optima, workers, f"profile-{restart}-finish")
-    return Profiles(optima, thresholds, list(zip(sides[::2], sides[1::2], strict=True)), beaten)
+    contradicted = np.isin(range(len(sides)), list(_fits_beyond(target, best, tasks, sides, seen))).reshape(-1, 2)
+    return Profiles(optima, thresholds, list(zip(sides[::2], sides[1::2], strict=True)), beaten, contradicted)
+
+
+def _fits_beyond(
+    target: Target, best: Point, tasks: list[tuple[Quantity, int, float]], sides: list[Arrays], seen: Arrays
+) -> dict[int, Floats]:
+    """For each side that closed, the best fit within its threshold that lies further out than it went, if any does."""
+    z, scores = (np.concatenate([own[key] for own in (seen, *sides)]) for key in ("z", "log_likelihood"))
+    values, found = target.space.evaluate(z)[0][:, target.space.vector.free], {}
+    for i, ((quantity, sign, threshold), side) in enumerate(zip(tasks, sides, strict=True)):
+        if isinstance(quantity, int) and side["end"] == End.CROSSED:
+            further = sign * values[:, quantity] > (sign * side["value"]).max()
+            if (fair := further & (2 * (best.log_likelihood - scores) < threshold)).any():
+                found[i] = z[fair][scores[fair].argmax()]
+    return found
 
 
 def _thresholds(target: Target, values: Floats, quantities: Sequence[Quantity], level: float) -> list[float]:
