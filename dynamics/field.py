@@ -14,8 +14,9 @@ from ..common.types import Bools, Floats
 from ..common.words import figure
 from ..models.derivatives import derivatives
 from ..models.evaluate import Formulas
-from ..models.graph import ZERO, Node, call, names_in, substitute, symbol, walk
+from ..models.graph import ZERO, Node, names_in, substitute, symbol
 from ..models.model import Model
+from ..models.rounding import term_sizes
 
 # Stands in for 0 where a rate is 0 / 0 there, as with food per head when there are no heads.
 NEARLY_ZERO = 1e-60
@@ -41,27 +42,6 @@ def slopes(roots: Sequence[Node], names: Sequence[str]) -> list[Node]:
     """The Jacobian's entries, row by row."""
     columns = [derivatives(roots, symbol(name)) for name in names]
     return [column[row] for row in range(len(roots)) for column in columns]
-
-
-def term_sizes(roots: Sequence[Node]) -> list[Node]:
-    """Each expression with no term allowed to cancel another: the size against which its rounding is judged."""
-    size: dict[Node, Node] = {}
-    for node in walk(roots):
-        inner = [size[argument] for argument in node.args]
-        match node.op:
-            case "add" | "sub":
-                size[node] = inner[0] + inner[1]
-            case "mul":
-                size[node] = inner[0] * inner[1]
-            case "div":
-                size[node] = inner[0] / call("abs", node.args[1])
-            case "neg":
-                size[node] = inner[0]
-            case "where":
-                size[node] = call("where", node.args[0], inner[1], inner[2])
-            case _:
-                size[node] = ZERO if node is ZERO else call("abs", node)
-    return [size[root] for root in roots]
 
 
 class Field:

@@ -40,13 +40,17 @@ def find_barriers(
     exact: dict[Node, Node] = {}
     seen: set[Node] = set()
     zero = _vanishing(rates, [*states, *lags], parameters_too=False)
-    in_ratios = set(walk(node.args[1] for node in walk(rates) if node.op == "div" and zero.issuperset(node.args)))
+    ratios = {
+        node for node in walk(rates) if node.op == "div" and zero.issuperset(node.args) and node.args[1].op == "add"
+    }
     for index, (state, rate) in enumerate(zip(states, rates, strict=True)):
         moving = depending_on([rate], [state])
         abrupt = [term for node in walk([rate]) if node in moving for term in _abrupt_terms(node, moving)]
-        barriers[index, ZERO] = Barrier(index, ZERO, bool(abrupt), state in in_ratios)
+        barriers[index, ZERO] = Barrier(
+            index, ZERO, bool(abrupt), any(state in walk([ratio.args[1]]) for ratio in ratios & moving)
+        )
         for gap in (factor for term in abrupt for factor in _factors(term)):
-            if gap.op in ("add", "sub") and gap not in seen and not (timed & set(gap.args)):
+            if gap.op in ("add", "sub") and gap not in seen | zero and not (timed & set(gap.args)):
                 level = _solved_for(state, gap, moving)
                 if level is not None and level is not ZERO:
                     seen.add(gap)

@@ -27,7 +27,7 @@ _kernels: dict[tuple[str, bool], "Kernel"] = {}
 def lane_count(system: System, stiff: bool) -> int:
     """Small systems take more lanes than one register holds, which hides the wait between dependent operations."""
     size = len(walk(system.rates)) * (3 if stiff else 1)
-    return 16 if size <= 150 else 8
+    return machine.register_lanes() * (2 if size <= 150 else 1)
 
 
 def source(system: System, stiff: bool, as_assembly: bool) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from ..common.types import Bools, Floats
 from ..models.derivatives import derivatives
 from ..models.evaluate import Formulas
+from ..models.rounding import term_sizes
 from .settings import Settings
 from .solution import Solution
 from .status import Status
@@ -51,15 +52,15 @@ def better_sizes(
 
 
 @lru_cache(maxsize=16)
-def _formulas(system: System) -> tuple[Formulas, Formulas, Formulas]:
+def _formulas(system: System) -> tuple[Formulas, Formulas, Formulas, Formulas]:
     states, rates = system.states[: system.sized], system.rates[: system.sized]
     decays = [derivatives([rate], state)[0] for rate, state in zip(rates, states, strict=True)]
-    return Formulas(system.initial[: system.sized]), Formulas(rates), Formulas(decays)
+    return Formulas(system.initial[: system.sized]), Formulas(rates), Formulas(term_sizes(rates)), Formulas(decays)
 
 
 def _rounding_error(system: System, known: dict[str, Floats | float], peaks: Floats, end: float) -> Floats:
-    """What rounding in its rate can add to each state. Over a tiny nudge, a second difference is rounding alone."""
-    _, rates, decays = _formulas(system)
+    """What rounding in its rate can add to each state."""
+    _, rates, terms, decays = _formulas(system)
     shape = (len(_NUDGES), peaks.shape[1])
 
     def at(formulas: Formulas, sign: float) -> Floats:
@@ -73,6 +74,7 @@ def _rounding_error(system: System, known: dict[str, Floats | float], peaks: Flo
         point |= {lag.name: point[delay.state] for lag, delay in system.delays.items()}
         return np.array([np.broadcast_to(row, shape) for row in formulas(known | point)])
 
-    wobble = np.abs(at(rates, 1) + at(rates, -1) - 2 * at(rates, 0))
+    # The terms of a Python function are hidden, but its second difference over a tiny nudge is rounding alone.
+    wobble = np.abs(at(rates, 1) + at(rates, -1) - 2 * at(rates, 0)) + np.finfo(float).eps * at(terms, 0)
     memory = end / (1 + np.abs(at(decays, 0)) * end)
     return np.asarray(np.nan_to_num(wobble * memory, posinf=0).max(axis=1))

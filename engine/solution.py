@@ -20,8 +20,8 @@ class Solution:
     status: Ints
     reached: Floats
     steps: Floats
-    # (state, set): the size that its error was measured against at the start, and its largest absolute value. Peaks are
-    # sure only in a set that has a state which starts at 0.
+    # (state, set): the size that its error was measured against at the start, and the size that it proved
+    # to have: its peak if it starts at 0, and else its start.
     sizes: Floats
     peaks: Floats
     # Whether the stiff method solved it.

@@ -12,7 +12,7 @@ from ..status import Status
 from ..system import END, System
 from .equations import Equations
 from .explicit import explicit_step
-from .guards import Guards, Ruling, Trial
+from .guards import Guards, Trial
 from .history import History
 from .lanes import POINTER, WHOLE, Routine, Value, polynomial
 from .rosenbrock import rosenbrock_step
@@ -28,6 +28,8 @@ _STRAINED_STEPS = 30
 _FEWEST_FORCED_STEPS = 40
 # A step under this share of t is lost in its rounding. A thin layer takes some such steps; a blow-up, no end of them.
 _RESOLUTION, _MOST_UNRESOLVED_STEPS = 4e-16, 600
+# A size need not be exact, so peaks are looked for only so often. It is a power of two.
+_STEPS_BETWEEN_PEAKS = 4
 
 
 def build_module(system: System, stiff: bool, width: int) -> Any:
@@ -71,7 +73,8 @@ class _Block:
         self.states = [routine.variable(y) for y in initial]
         self.rates = [routine.variable(0) for _ in initial]
         self.t, self.h, self.edge, self.steps, self.strain = (routine.variable(0) for _ in range(5))
-        self.unresolved_steps, self.unresolved_since = routine.variable(0), routine.variable(0)
+        self.unresolved_steps, self.unresolved_since = routine.setting(0), routine.setting(0)
+        self.moved, self.turn = routine.setting(0), routine.variable(routine.whole(0))
         self.status = routine.variable(_RUNNING)
         self.next_index = routine.variable(routine.whole(0, in_lanes=True))
         self.next_time = routine.variable(routine.reals(self.times[0]))
@@ -105,7 +108,7 @@ class _Block:
 
     def _first_step(self) -> None:
         states, rates = [state.get() for state in self.states], [rate.get() for rate in self.rates]
-        self._stop(Status.UNDEFINED_START, ~(_all_finite(states + rates) & (self.longest > 0)))
+        self._stop(Status.UNDEFINED_START, ~(_or_nan(self.longest, states + rates) > 0))
         weights = self.tolerance.weights(states, rates, states)
         pace = (sum_of_squares(states, weights) / sum_of_squares(rates, weights)).intrinsic("sqrt") * 0.02
         self.h.set((pace > self.end * 1e-9).choose(pace, self.end * 1e-9).at_most(self.end * 1e-2))
@@ -120,45 +123,52 @@ class _Block:
 
         weights = self.tolerance.weights(states, rates, step.states)
         error = sum_of_squares(step.errors, weights) * (1 / len(states))
-        error = _all_finite(step.states + (step.rates if self.stiff else [])).choose(error, math.inf)
-        accurate = running & (error <= 1)
+        error = _or_nan(error, step.states + (step.rates if self.stiff else []))
         proposed = h * _step_factor(error)
         # A step that an edge cut short says nothing against the longer one.
-        self.h.set((accurate & lands).choose(proposed.at_least(wished), proposed), running)
+        self.h.set(((error <= 1) & lands).choose(proposed.at_least(wished), proposed), running)
         self.steps.set(self.steps.get() + 1, running)
-        for variable, value in zip(self.states + self.rates, step.states + step.rates, strict=True):
-            variable.set(value, accurate)
 
-        stands, moved = routine.variable(accurate), routine.variable(running & ~running)
-        unresolved = running & ~(wished > t.times_plus(_RESOLUTION, TINY))
-        doubtful = unresolved | (running & self.guards.breached(step.states))
+        ends, judged = [routine.variable(y) for y in step.states], routine.variable(error)
+        resolved = wished - t.times_plus(_RESOLUTION, TINY)
+        # One test finds all that is rare. A rate that is undefined beyond a barrier leaves NaN, which fails it too.
+        room = _or_nan(resolved, [error]).at_most(self.budget - self.steps.get())
+        doubtful, any_moved = (
+            running & ~(self.guards.margin(step.states, room) >= 0),
+            routine.variable(routine.whole(0)),
+        )
         with routine.when(doubtful, likely=False):
-            ruling = self.guards.rule(Trial(t, h, states, rates, step.states), accurate, doubtful)
-            stands.set(ruling.stands)
-            moved.set(ruling.moved)
-            self._obey(ruling, h, rates)
-            self.tolerance.widen(step.errors, unresolved & ~accurate)
+            ruling = self.guards.rule(Trial(t, h, states, rates, step.states), running & (error <= 1), doubtful)
+            for state, end, value in zip(self.states, ends, ruling.states, strict=True):
+                state.set(value, ~ruling.stands)
+                end.set(value)
+            judged.set(ruling.stands.choose(0, math.inf))
+            self.moved.set(ruling.moved.choose(1, 0))
+            any_moved.set(ruling.moved.packed())
+            self.h.set(self.h.get().at_most(h * ruling.share), ruling.share < 1)
+            self.strain.set(self.strain.get() + 2, ruling.repelled)
+            unresolved = running & ~(resolved >= 0)
+            self.tolerance.widen(step.errors, unresolved & (error > 1))
             self._count_unresolved(t, wished, unresolved)
-        accepted = stands.get()
+            self._stop(Status.OUT_OF_STEPS, self.steps.get() > self.budget)
+        accepted = running & (judged.get() <= 1)
 
         self._observe(step, t, h, t_new, accepted)
         self.t.set(t_new, accepted)
-        self.tolerance.follow([state.get() for state in self.states])
-        with routine.when((accepted & lands) | moved.get(), likely=False):
-            self._reach_edge(accepted & lands, moved.get())
+        for variable, value in zip(self.states + self.rates, [end.get() for end in ends] + step.rates, strict=True):
+            variable.set(value, accepted)
+        self.turn.set(self.turn.get() + 1)
+        arrived = accepted & lands
+        at_edge = (arrived.packed() | any_moved.get()) > 0
+        with routine.when((self.turn.get() & (_STEPS_BETWEEN_PEAKS - 1)).equals(0)):
+            self.tolerance.follow([state.get() for state in self.states], running)
+        with routine.when(at_edge, likely=False):
+            self._reach_edge(arrived, self.moved.get() > 0)
+            self.moved.set(routine.reals(0))
         if step.strained:
             strain = step.strained(weights).choose(self.strain.get() + 1, (self.strain.get() - 0.5).at_least(0))
             self.strain.set(strain, accepted)
             self._stop(Status.STIFF, (self.strain.get() > _STRAINED_STEPS) & (self.end - t > wished * self.patience))
-        self._stop(Status.OUT_OF_STEPS, self.steps.get() >= self.budget)
-
-    def _obey(self, ruling: Ruling, h: Value, start_rates: list[Value]) -> None:
-        for variable, value in zip(self.states, ruling.states, strict=True):
-            variable.set(value)
-        for variable, value in zip(self.rates, start_rates, strict=True):
-            variable.set(value, ~ruling.stands)
-        self.h.set(self.h.get().at_most(h * ruling.share), ruling.share < 1)
-        self.strain.set(self.strain.get() + 2, ruling.repelled)
 
     def _count_unresolved(self, t: Value, h: Value, where: Value) -> None:
         afresh = where & (t > self.unresolved_since.get() * (1 + 1e-9))
@@ -168,6 +178,7 @@ class _Block:
 
     def _reach_edge(self, where: Value, moved: Value) -> None:
         """`moved` are the lanes in which a barrier has changed a state, so that its rates are out of date."""
+        self.tolerance.follow([state.get() for state in self.states], where)
         for watcher in self.watchers:
             watcher.at_edge(self.t.get(), [state.get() for state in self.states], where)
         self._stop(Status.SOLVED, where & (self.t.get() >= self.end))
@@ -195,7 +206,7 @@ class _Block:
             time = self.next_time.get()
             due = accepted & (time <= t_new)
             go_on_while(due)
-            states = self._states_at(curves, ((time - t) * inverse_h).at_most(1))
+            states = self._states_at(curves, (time - t) * inverse_h)
             scope = self.equations.with_states(self.equations.at(due.choose(time, t)), states)
             values = [routine.variable(value) for value in scope(self.system.recorded)]
             with routine.each_lane(due) as lane:
@@ -206,11 +217,11 @@ class _Block:
                 self.next_time[lane] = self.times[index + 1]
 
 
-def _all_finite(values: list[Value]) -> Value:
-    total = values[0] * 0
-    for value in values[1:]:
-        total = value.times_plus(0, total)
-    return total.equals(0)
+def _or_nan(value: Value, others: list[Value]) -> Value:
+    """`value` if all the others are finite."""
+    for other in others:
+        value = other.times_plus(0, value)
+    return value
 
 
 def _step_factor(squared_error: Value) -> Value:

@@ -60,7 +60,7 @@ class Guards:
             # A state that starts on a barrier is taken to be on the side of zero, or above zero itself.
             above = (state > level) | (state.equals(level) & (level <= 0))
             side = level.is_finite().choose(above.choose(1, -1), 0)
-            self.guards.append(_Guard(barrier, self.routine.variable(side), drift))
+            self.guards.append(_Guard(barrier, self.routine.setting(side), drift))
         self._never = self.routine.reals(0) > 0
 
     def _level(self, barrier: Barrier, states: Sequence[Value]) -> Value:
@@ -76,15 +76,12 @@ class Guards:
         drift = scope.within(zip(map(rate_of, self.system.states), rates, strict=True)).one(guard.drift)
         return guard.side.get() * (rates[guard.barrier.index] - drift)
 
-    def breached(self, states: list[Value]) -> Value:
-        """The one test that every step pays for. A rate that is undefined beyond a barrier leaves NaN, which counts."""
-        found = self._never
+    def margin(self, states: list[Value], least: Value) -> Value:
+        """The smallest of `least` and the gaps: below 0 if the step needs a ruling. It is all that most steps pay."""
         for guard in self.guards:
             gap = self._gap(guard, states)
-            found |= ~(gap >= 0)
-            if guard.barrier.in_ratio:
-                found |= (gap > 0) & (gap < self._gone(guard))
-        return found
+            least = least.at_most(gap.equals(0).choose(0, gap - self._gone(guard)) if guard.barrier.in_ratio else gap)
+        return least
 
     def _gone(self, guard: _Guard) -> Value:
         return self.tolerance.sizes[guard.barrier.index].get() * GONE
@@ -159,12 +156,13 @@ class Guards:
 
     def mended(self, states: list[Value], ends: list[Value]) -> list[Value]:
         """Interpolated states, without the dips through a barrier that are within the error of a step from `ends`."""
-        states = list(states)
-        for guard in self.guards:
-            index = guard.barrier.index
-            gap, depth = self._gap(guard, states), self.tolerance.allowed(index, abs(ends[index])) * -_DIP
-            states[index] = ((gap < 0) & (gap > depth)).choose(self._level(guard.barrier, states), states[index])
-        return states
+        mended = [self.routine.variable(state) for state in states]
+        with self.routine.when(self.margin(states, self.routine.reals(0)) < 0, likely=False):
+            for guard in self.guards:
+                index, now = guard.barrier.index, [state.get() for state in mended]
+                gap, depth = self._gap(guard, now), self.tolerance.allowed(index, abs(ends[index])) * -_DIP
+                mended[index].set(self._level(guard.barrier, now), (gap < 0) & (gap > depth))
+        return [state.get() for state in mended]
 
     def mended_lag(self, index: int, value: Value) -> Value:
         """The same for a state's past, at zero."""

@@ -169,9 +169,13 @@ class Memory:
 class Variable:
     """A value that changes across branches and loops. Indexing reaches one lane of it."""
 
-    def __init__(self, routine: Routine, initial: Value) -> None:
+    def __init__(self, routine: Routine, initial: Value, in_memory: bool = False) -> None:
         self.routine, self.element = routine, initial.element
-        self.slot = routine.entry.alloca(initial.raw.type)
+        self.slot = routine.entry.alloca(initial.raw.type, 2 if in_memory else None)
+        if in_memory:
+            # An offset of 0 that LLVM cannot foresee keeps it from making a register of the slot.
+            offset = routine.entry.lshr(routine.function.args[-1], ir.Constant(WHOLE, 63))
+            self.slot = routine.entry.gep(self.slot, [offset])
         self.set(initial)
 
     def get(self) -> Value:
@@ -224,6 +228,10 @@ class Routine:
 
     def variable(self, initial: Operand) -> Variable:
         return Variable(self, initial if isinstance(initial, Value) else self.reals(initial))
+
+    def setting(self, initial: Operand) -> Variable:
+        """A variable that seldom changes. It stays in memory, where a loop need not carry it from turn to turn."""
+        return Variable(self, initial if isinstance(initial, Value) else self.reals(initial), in_memory=True)
 
     @contextmanager
     def when(self, condition: Value, likely: bool | None = None) -> Iterator[None]:

@@ -27,6 +27,12 @@ def target() -> tuple[str, str]:
     return (chosen, "") if chosen else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
 
 
+def register_lanes() -> int:
+    """How many reals a vector register holds; 4 stands for the narrower ones too."""
+    cpu, features = target()
+    return 8 if cpu == "x86-64-v4" or "+avx512f" in features else 4
+
+
 def description() -> str:
     """Everything outside lampfit that the machine code depends on."""
     return repr((llvmlite.__version__, binding.llvm_version_info, binding.get_process_triple(), target()))

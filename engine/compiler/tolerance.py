@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 
 from ..barriers import ROUGHLY, TINY
 from ..system import System
@@ -20,19 +22,27 @@ class Tolerance:
         guess = routine.reals(1)
         for start in starts:
             guess = (start > 0).choose(guess.at_most(start), guess)
-        self.from_zero = [start.equals(0) for start in starts]
-        self.peaks = [routine.variable(start) for start in starts]
+        # A state that starts at a plain number other than 0 needs none of the code for those that may.
+        self.from_zero = {
+            index: start.equals(0)
+            for index, (start, node) in enumerate(zip(starts, system.initial, strict=False))
+            if not node.value
+        }
+        self._share = self.rtol * self.negligible
+        self.peaks = [routine.setting(start) for start in starts]
         self.sizes = [
-            routine.variable((start > 0).choose(start, (size > 0).choose(size, guess)))
+            routine.setting((start > 0).choose(start, (size > 0).choose(size, guess)))
             for start, size in zip(starts, given, strict=True)
         ]
-        self.floors = [routine.variable(self._floor(size.get())) for size in self.sizes]
-        self._any_from_zero = self.from_zero[0]
-        for from_zero in self.from_zero[1:]:
-            self._any_from_zero |= from_zero
+        self.floors = [routine.setting(self._floor(size.get())) for size in self.sizes]
+        self._risen_above = {
+            index: routine.setting(from_zero.choose(self.sizes[index].get() * self.negligible, math.inf))
+            for index, from_zero in self.from_zero.items()
+        }
+        self._any_from_zero = reduce(or_, self.from_zero.values(), routine.reals(0) > 0).any()
 
     def _floor(self, size: Value) -> Value:
-        return (self.rtol * self.negligible).times_plus(size, self.atol)
+        return self._share.times_plus(size, self.atol)
 
     def allowed(self, index: int, size: Value) -> Value:
         return self.rtol.times_plus(size, self.floors[self.yardsticks.get(index, index)].get())
@@ -49,20 +59,22 @@ class Tolerance:
             allowed[index] = falling.choose(allowed[index].at_most(rough), allowed[index])
         return [1 / error for error in allowed]
 
-    def follow(self, states: list[Value]) -> None:
+    def follow(self, states: list[Value], where: Value) -> None:
         """A state that starts at zero is measured against its own peak, once that is no longer negligible."""
         with self.routine.when(self._any_from_zero):
-            for index, peak in enumerate(self.peaks):
-                peak.set(peak.get().at_least(abs(states[index])))
-                self.floors[index].set(self._floor(peak.get()), self.from_zero[index] & ~self._unrisen(index))
-
-    def _unrisen(self, index: int) -> Value:
-        return self.peaks[index].get() <= self.sizes[index].get() * self.negligible
+            for index, threshold in self._risen_above.items():
+                self.peaks[index].set(
+                    self.peaks[index].get().at_least(abs(states[index])), where & self.from_zero[index]
+                )
+                peak = self.peaks[index].get()
+                self.floors[index].set(self._floor(peak), peak > threshold.get())
 
     def widen(self, errors: list[Value], where: Value) -> None:
         """Where the shortest step fails on a state that has yet to rise, the guess of its size was too small."""
-        for index, size in enumerate(self.sizes):
-            wanted = abs(errors[index]) * 2 / (self.rtol * self.negligible)
-            small = where & self.from_zero[index] & self._unrisen(index) & (wanted > size.get()) & (wanted < math.inf)
-            size.set(wanted, small)
+        for index, threshold in self._risen_above.items():
+            wanted = abs(errors[index]) * 2 / self._share
+            small = where & self.from_zero[index] & (self.peaks[index].get() <= threshold.get())
+            small &= (wanted > self.sizes[index].get()) & (wanted < math.inf)
+            self.sizes[index].set(wanted, small)
             self.floors[index].set(self._floor(wanted), small)
+            threshold.set(wanted * self.negligible, small)

@@ -177,7 +177,7 @@ def test_states_that_cross_zero_still_do(other, states, function, start):
     exact = solve_ivp(function, (0, 20), start, "DOP853", times, rtol=1e-12, atol=1e-13).y
     assert exact.min() < -0.5
     for model in (equations(**states), wrap(function, parameters={}, states=dict(zip(states, start, strict=True)))):
-        assert solved(model, times, 1e-9, other)[:, 0] == pytest.approx(exact, abs=2e-6, rel=1e-6)
+        assert solved(model, times, 1e-10, other)[:, 0] == pytest.approx(exact, abs=2e-6, rel=1e-6)
 
 
 @METHODS

@@ -63,7 +63,8 @@ def test_a_chain_that_fills_after_a_late_pulse(other):
 @METHODS
 def test_a_state_that_another_switches_on(other):
     model = loads(
-        '[parameters]\nunit = 1\n[states]\nx = { initial = 1, rate = "x" }\nz = { initial = 0, rate = "where(x > 5, unit, 0)" }'
+        '[parameters]\nunit = 1\n[states]\nx = { initial = 1, rate = "x" }\n'
+        'z = { initial = 0, rate = "where(x > 5, unit, 0)" }'
     )
     python = wrap(lambda t, y, p: [y[0], p.unit * (y[0] > 5)], parameters={"unit": 1}, states={"x": 1, "z": 0})
     for each, units in ((model, UNITS), (python, UNITS[[0, 2, 7]])):
