@@ -87,6 +87,12 @@ def simulate(
                 f"{loaded.origin} has no state or defined value to print{f': {reason}' if wanted else ''}."
             )
         click.echo(f"Warning: a defined value is left out: {reason}.", err=True)
+    for course in found:
+        where = f"In the scenario {course.scenario}: " * (len(found) > 1)
+        if course.warning:
+            click.echo(f"Warning: {where}{course.warning}", err=True)
+        elif progress and course.rtol < rtol:
+            click.echo(f"{where}A check disagreed at rtol {rtol:g}, so this was solved at {course.rtol:g}.", err=True)
     if plot:
         from ..reports.trajectory_figure import save_trajectories
 

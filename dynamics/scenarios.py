@@ -25,6 +25,9 @@ class Course:
     values: Mapping[str, Floats]
     bands: Mapping[str, Floats]
     noisy: bool
+    # The tolerance that proved necessary, and what could not be confirmed.
+    rtol: float = Settings.rtol
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,9 @@ def courses(
             raise RunError(
                 f"{model.origin} could not be solved{where}{share}: {run.failures[min(run.failures)]}.{cure}"
             )
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             middle = {key: np.median(each, axis=0) for key, each in run.values.items()}
             ensemble = run.values if (noise.paths or 1) > 1 else {}
             bands = {key: np.quantile(each, _BAND, axis=0) for key, each in ensemble.items()}
-        found.append(Course(name, middle, bands, run.noisy))
+        found.append(Course(name, middle, bands, run.noisy, run.rtol, run.warning))
     return found

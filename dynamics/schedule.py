@@ -162,7 +162,11 @@ class _Attempt:
 def find_schedule(
     trial: Trial, target: str, required: float, uncertainty: Uncertainty, samples: int, seed: int
 ) -> Schedule:
+    searched_at = trial.tolerance
     attempts = _attempts(trial, required, uncertainty, samples, seed)
+    if trial.tolerance != searched_at:
+        # The check found the solves too loose, so the search was misled as well.
+        attempts = _attempts(trial, required, uncertainty, samples, seed)
     confirmed = [attempt for attempt in attempts if attempt.check.lower >= required]
     best = min(confirmed, key=lambda a: a.outcome.cost) if confirmed else max(attempts, key=lambda a: a.check.lower)
     if best.search.best is None and best.check.probability < required:
@@ -177,7 +181,7 @@ def find_schedule(
         _curves(trial, best.point, best.fresh, best.check.draws),
         _percentiles(best.outcome),
         _notes(trial, best.point, best.search),
-        _cautions(best.check, required, best.search),
+        (*_cautions(best.check, required, best.search), *filter(None, [trial.warning])),
         _model=trial.model,
     )
 
@@ -193,7 +197,7 @@ def _attempts(trial: Trial, required: float, uncertainty: Uncertainty, samples: 
         search = Search(trial, draws, count, needed, generator(seed, "schedule"))
         point = search.run()
         fresh, size = uncertainty.draw(stage, CHECK_FACTOR * samples)
-        outcome = trial.run(point, fresh, np.arange(size))
+        outcome = trial.run(point, fresh, np.arange(size), confirm=True)
         check = Check(size, int(outcome.reached.sum()), int(outcome.failed.sum()), _lower(outcome.reached, uncertainty))
         attempts.append(_Attempt(search, point, fresh, outcome, check))
         aim = trial.run(point, draws, np.arange(count)).reached.mean() + required - check.lower + error / 2

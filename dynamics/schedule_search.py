@@ -66,22 +66,24 @@ class Trial:
     def __init__(
         self, model: Model, decisions: Sequence[Decision], cost: Node, target: Node, until: float | None, threads: int
     ) -> None:
-        self.model, self.decisions, self._settings = model, decisions, Settings(1e-6, threads=threads)
+        self.model, self.decisions, self.tolerance = model, decisions, Settings(1e-6, threads=threads)
         outside = walk([target], stop=lambda node: node.op not in ("and", "or"))
         sides = [side for node in outside if node.op in COMPARISONS for side in node.args if side.op != "number"]
         formulas = {str(index): Formula("", node) for index, node in enumerate([target, cost, *sides])}
         self._outputs = Outputs(model, formulas, until)
         needs_run = any(node.op in REDUCTIONS for node in walk([cost]))
         self._price = None if needs_run else Formulas(model.expand([cost]))
-        self.solves = 0
+        self.solves, self.warning = 0, ""
 
     def settings(self, points: Floats) -> dict[str, Floats]:
         return {decision.name: decision.at(unit) for decision, unit in zip(self.decisions, points.T, strict=True)}
 
-    def run(self, point: Floats, draws: Draws, rows: Ints) -> Outcome:
+    def run(self, point: Floats, draws: Draws, rows: Ints, confirm: bool = False) -> Outcome:
+        """If confirming these runs calls for a tighter tolerance, later runs keep it."""
         chosen = {name: float(value[0]) for name, value in self.settings(point[None]).items()}
         values: Values = {**self.model.values, **{name: own[rows] for name, own in draws.items()}, **chosen}
-        found = self._outputs(values, len(rows), self._settings).values
+        run = self._outputs(values, len(rows), self.tolerance, confirm=confirm)
+        found, self.tolerance, self.warning = run.values, run.settings, run.warning or self.warning
         failed: Bools = np.asarray(~np.isfinite(found).all(axis=0))
         self.solves += len(rows)
         return Outcome((found[0] != 0) & ~failed, failed, found[1], found[2:])

@@ -12,9 +12,10 @@ from ..models.evaluate import Formulas, Values
 from ..models.functions import REDUCTIONS
 from ..models.graph import ZERO, Node, call, names_in, substitute, symbol, walk
 from ..models.model import Formula, Model
+from .confirmation import Confirmed, confirmed_solve
 from .settings import Settings, check_until
 from .solution import Solution
-from .solver import solve
+from .solver import NO_TIMES, solve
 from .system import END, System, Watch, between
 
 
@@ -42,6 +43,9 @@ class OutputValues:
     # The size of the terms behind each value, against which the solver's error is measured.
     sizes: Floats
     solution: Solution | None
+    # The settings that were used in the end, and what could not be confirmed.
+    settings: Settings
+    warning: str
 
 
 class Outputs:
@@ -78,16 +82,20 @@ class Outputs:
             if not all(test.all() for test in Formulas(map(_is_inside_run, reductions))(known))
         ]
 
-    def __call__(self, values: Values, count: int, settings: Settings, times: Floats | None = None) -> OutputValues:
-        known, solution = {**values, END.name: self.until or 0.0}, None
+    def __call__(
+        self, values: Values, count: int, settings: Settings, times: Floats = NO_TIMES, confirm: bool = False
+    ) -> OutputValues:
+        known, solution, warning = {**values, END.name: self.until or 0.0}, None, ""
         if self.needs_solve:
-            solution = solve(self.system, values, count, settings, np.empty(0) if times is None else times, self.until)
+            request = self.system, values, count, settings, times, self.until
+            run = confirmed_solve(*request) if confirm else Confirmed(solve(*request), settings)
+            solution, settings, warning = run.solution, run.settings, run.warning
             known |= {f"watch {index}": row for index, row in enumerate(solution.watched)}
         found = np.array([np.broadcast_to(row, count) for row in self._formulas(known)]).reshape(2, -1, count)
         if solution is not None:
             # A comparison would turn a failed solve's NaN into a plain 0.
             found[:, :, solution.status != 0] = np.nan
-        return OutputValues(found[0], found[1], solution)
+        return OutputValues(found[0], found[1], solution, settings, warning)
 
     def _watch(self, kind: str, node: Node, begin: Node, end: Node) -> Node:
         watch = Watch(kind, node, begin, end)

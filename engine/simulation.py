@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,6 +19,7 @@ from ..models.graph import symbol
 from ..models.model import Model
 from ..models.reader import ModelSource, load
 from . import kernel
+from .confirmation import Confirmed, confirmed_solve
 from .noise import has_noise, noisy_paths
 from .settings import Settings, worker_count
 from .solver import solve
@@ -35,6 +37,9 @@ class Trajectories:
     failures: dict[int, str]
     count: int
     noisy: bool
+    # The tolerance that proved necessary, and what could not be confirmed.
+    rtol: float
+    warning: str
 
 
 def simulate(
@@ -51,6 +56,7 @@ def simulate(
     paths: int | None = None,
     step: float | None = None,
     seed: int = 0,
+    confirm: bool = True,
 ) -> xr.Dataset:
     """Solve a model from t = 0, for one set of parameter values or for many at once.
 
@@ -65,7 +71,8 @@ def simulate(
     rtol : float
         The solver's relative tolerance, from 1e-14 to 0.1.
     atol : float, optional
-        Its absolute tolerance. Without one, each state keeps its relative accuracy down to 1e-8 of its starting size.
+        Its absolute tolerance. Without one, each state keeps its relative accuracy down to 1e-8 of its starting
+        value or, if that is 0, of its peak.
     workers : int, optional
         Threads to use. By default, one for each core.
     scenario : str, optional
@@ -80,12 +87,20 @@ def simulate(
         The longest step of an Itô path. By default, the last time divided by 2,000.
     seed : int
         The seed of the noise.
+    confirm : bool
+        Solve a few draws again, the extreme ones among them, more tightly and by the other method. If they disagree,
+        all are solved as tightly as it takes. Turn it off in a loop of small calls, whose time it multiplies.
 
     Returns
     -------
     xarray.Dataset
         One variable for each state, over (`draw`, `time`). A draw that cannot be solved is NaN from there on, and its
-        `failure` coordinate says why.
+        `failure` coordinate says why. The attribute `rtol` is the tolerance that was used in the end.
+
+    Warns
+    -----
+    UserWarning
+        If the paths cannot be confirmed beyond some time, as with chaos. The attribute `warning` has the same text.
 
     Raises
     ------
@@ -103,10 +118,14 @@ def simulate(
     model = model.with_values(scenario=scenario) if scenario else model
     times = checked_times(times)
     settings = Settings(rtol, atol, threads=worker_count(workers))
-    found = trajectories(model, times, parameters or {}, settings, defined, noise, paths, step, seed)
+    found = trajectories(model, times, parameters or {}, settings, defined, noise, paths, step, seed, confirm)
     names = {f"{name}_" if name in ("draw", "time", "failure") else name: name for name in found.values}
     frame = _empty_dataset(model, tuple(names.items()), found.count, times.tobytes())
     dataset = frame.copy(data={key: found.values[name] for key, name in names.items()})
+    dataset.attrs = {"rtol": found.rtol}
+    if found.warning:
+        dataset.attrs["warning"] = found.warning
+        warnings.warn(found.warning, stacklevel=2)
     if found.failures:
         dataset.coords["failure"] = (
             "draw",
@@ -186,6 +205,7 @@ def trajectories(
     paths: int | None = None,
     step: float | None = None,
     seed: int = 0,
+    confirm: bool = True,
 ) -> Trajectories:
     """`simulate` in plain arrays. The times may come in any order."""
     values, count = _parameter_sets(model, parameters, paths)
@@ -193,14 +213,16 @@ def trajectories(
     ascending, position = (times, slice(None)) if ordered else np.unique(times, return_inverse=True)
     noisy = noise and any(state.noise for state in model.states.values()) and has_noise(model, values)
     signals: Floats = np.empty((0, count, len(ascending)))
-    failures = {}
+    failures, warning = {}, ""
     if noisy:
         signals = noisy_paths(model, values, count, ascending, step, generator(seed, "noise"))
         broken = np.flatnonzero(~np.isfinite(signals).all(axis=(0, 2)))
         failures = dict.fromkeys(broken.tolist(), "the path blows up, or a rate or a noise term becomes undefined")
         signals[~np.isfinite(signals)] = np.nan
     elif model.states:
-        solution = solve(System.of(model), values, count, settings, ascending)
+        request = System.of(model), values, count, settings, ascending
+        run = confirmed_solve(*request) if confirm else Confirmed(solve(*request), settings)
+        solution, settings, warning = run.solution, run.settings, run.warning
         signals, failures = solution.paths, {i: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()}
     known = {name: signal[:, position] for name, signal in zip(model.signals, signals, strict=True)}
     found = {name: known[name] for name in model.states}
@@ -211,7 +233,7 @@ def trajectories(
             found[name] = np.broadcast_to(value, (count, len(times))).copy()
             if failures:
                 found[name][np.isnan(signals[0][:, position])] = np.nan
-    return Trajectories(found, failures, count, noisy)
+    return Trajectories(found, failures, count, noisy, settings.rtol, warning)
 
 
 def _numbers(given: ArrayLike, name: str) -> Floats:

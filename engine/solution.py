@@ -40,6 +40,15 @@ class Solution:
             stiff=np.zeros(count, dtype=np.bool_),
         )
 
+    def only(self, sets: Ints) -> Solution:
+        return Solution(*(ours[:, sets] if ours.ndim > 1 else ours[sets] for ours in vars(self).values()))
+
+    def blank_failures(self, times: Floats) -> None:
+        if self.status.any():
+            failed = self.status != Status.SOLVED
+            self.paths[:, failed[:, None] & (times >= self.reached[:, None])] = np.nan
+            self.watched[:, failed] = np.nan
+
     def overwrite(self, sets: Ints, retried: Solution) -> None:
         for field in fields(self):
             ours = getattr(self, field.name)

@@ -18,7 +18,7 @@ NO_TIMES = np.empty(0)
 # Each repeat finds a size smaller by about the whole precision, so these reach the smallest numbers.
 _MOST_RESIZINGS = 24
 # Beyond this many states the stiff method takes too long to compile for the sake of a check alone.
-MOST_STATES_FOR_A_STIFF_CHECK = 24
+_MOST_STATES_FOR_A_STIFF_CHECK = 24
 
 
 def solve(
@@ -49,10 +49,7 @@ def solve(
             usual = replace(settings, rtol=min(settings.rtol * TIGHTER, 0.1), other_method=False)
             was_stiff = replace(batch, times=NO_TIMES, settings=usual).by(False).status > Status.UNDEFINED_START
         solution = _by_the_other_method(batch, was_stiff)
-    if solution.status.any():
-        failed = solution.status != Status.SOLVED
-        solution.paths[:, failed[:, None] & (times >= solution.reached[:, None])] = np.nan
-        solution.watched[:, failed] = np.nan
+    solution.blank_failures(times)
     return solution
 
 
@@ -122,7 +119,7 @@ class _Batch:
 
 
 def _by_the_other_method(batch: _Batch, was_stiff: Bools) -> Solution:
-    stiff = ~was_stiff & (batch.system.sized <= MOST_STATES_FOR_A_STIFF_CHECK)
+    stiff = ~was_stiff & (batch.system.sized <= _MOST_STATES_FOR_A_STIFF_CHECK)
     if stiff.all() or not stiff.any():
         return batch.sized(bool(stiff[0]))
     solution = Solution.blank(batch.system, len(stiff), len(batch.times))

@@ -11,6 +11,7 @@ class Status(IntEnum):
     # These two ask for another try, and never reach the user.
     STIFF = 4
     HISTORY_FULL = 5
+    DISPUTED = 6
 
     @property
     def reason(self) -> str:
@@ -18,4 +19,5 @@ class Status(IntEnum):
             Status.SOLVED: "solved",
             Status.UNDEFINED_START: "an initial value, a rate or a delay is not a valid number at t = 0",
             Status.STALLED: "the solution blows up, or a rate becomes undefined",
+            Status.DISPUTED: "the two methods disagree even at the closest tolerance, starting",
         }.get(self, "the step budget ran out")

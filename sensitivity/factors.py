@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -14,15 +14,17 @@ from ..models import Model
 from ..models.evaluate import Formulas
 from ..models.model import Density, Parameter
 
-# An open end is cut here: Morris visits the ends themselves, and a heavy tail would have no variance to share out.
+# What an open end loses where a finite one is needed: Morris and sweeps visit the ends themselves.
 TAIL = 0.005
 DEFAULT_SPREAD = 0.2
-_POSTERIOR_QUANTILES = 513
+# A design may hold an exact 0, which at an open end stands for infinity.
+_RAREST = 1e-13
 
 
 @dataclass(frozen=True)
 class Factor:
     name: str
+    # Without the tails.
     low: float
     high: float
     # "linear", "log", or the distribution that the values follow.
@@ -30,6 +32,15 @@ class Factor:
     # Where the range comes from.
     origin: str
     at: Callable[[Floats], Floats] = field(repr=False)
+    # The share of the distribution that lies below `low`, and above `high`.
+    tails: tuple[float, float] = (0, 0)
+
+    @property
+    def has_tails(self) -> bool:
+        return any(self.tails)
+
+    def without_tails(self) -> "Factor":
+        return replace(self, at=partial(_within, self.at, *self.tails), tails=(0, 0))
 
 
 def between(name: str, low: float, high: float, scale: str, origin: str) -> Factor:
@@ -57,9 +68,9 @@ def from_flag(parameter: Parameter, given: Sequence[Any]) -> Factor:
 
 
 def from_draws(name: str, draws: Floats) -> Factor:
-    quantiles = np.quantile(draws, np.linspace(TAIL, 1 - TAIL, _POSTERIOR_QUANTILES))
-    at: Callable[..., Any] = partial(np.interp, xp=np.linspace(0, 1, _POSTERIOR_QUANTILES), fp=quantiles)
-    return Factor(name, float(quantiles[0]), float(quantiles[-1]), "posterior", "the fit", at)
+    at: Callable[..., Any] = partial(np.interp, xp=(np.arange(len(draws)) + 0.5) / len(draws), fp=np.sort(draws))
+    low, high = at([TAIL, 1 - TAIL])
+    return Factor(name, float(low), float(high), "posterior", "the fit", at, (TAIL, TAIL))
 
 
 def from_model(model: Model, parameter: Parameter) -> Factor | None:
@@ -75,6 +86,7 @@ def from_model(model: Model, parameter: Parameter) -> Factor | None:
     return between(parameter.name, low, high, parameter.scale if low > 0 else "linear", "the default")
 
 
+@np.errstate(all="ignore")
 def _from_prior(model: Model, parameter: Parameter, prior: Density) -> Factor:
     arguments = [float(value) for value in Formulas(model.expand(prior.arguments))(model.values)]
     lower, upper = prior.family.support(*arguments)
@@ -84,15 +96,16 @@ def _from_prior(model: Model, parameter: Parameter, prior: Density) -> Factor:
     upper_tail = distribution.cdf(ends[0]) > 0.5
     share, inverse = (distribution.sf, distribution.isf) if upper_tail else (distribution.cdf, distribution.ppf)
     first, last = map(float, share(ends))
-    cuts = [0 if math.isfinite(prior.family.log_density(end, *arguments)) else TAIL * (last - first) for end in ends]
-    at = partial(_quantile, inverse, first + cuts[0], last - cuts[1], ends)
-    low, high = at(np.array([0.0, 1.0]))
+    below, above = (0 if math.isfinite(prior.family.log_density(end, *arguments)) else TAIL for end in ends)
+    at = partial(_quantile, inverse, first, last, ends)
+    low, high = at(np.array([below, 1 - above]))
+    at = partial(_within, at, _RAREST * bool(below), _RAREST * bool(above))
     if not -math.inf < low < high < math.inf:
         raise InputError(
             f"{model.origin}, parameters.{parameter.name}: the prior {prior.text} gives no range within the bounds. "
             f"Give --range {parameter.name}=LOW:HIGH."
         )
-    return Factor(parameter.name, float(low), float(high), prior.text, "the prior", at)
+    return Factor(parameter.name, float(low), float(high), prior.text, "the prior", at, (below, above))
 
 
 def _linear(low: float, high: float, unit: Floats) -> Floats:
@@ -103,6 +116,11 @@ def _logarithmic(low: float, high: float, unit: Floats) -> Floats:
     return np.clip(np.exp(_linear(math.log(low), math.log(high), unit)), low, high)
 
 
+def _within(at: Callable[[Floats], Floats], below: float, above: float, unit: Floats) -> Floats:
+    return at(below * (1 - unit) + (1 - above) * unit)
+
+
+@np.errstate(all="ignore")
 def _quantile(
     inverse: Callable[[Floats], Floats], first: float, last: float, ends: tuple[float, float], unit: Floats
 ) -> Floats:

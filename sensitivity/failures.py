@@ -9,6 +9,7 @@ from ..common.types import Floats
 from ..common.words import figure, listed
 from ..engine.outputs import OutputValues
 from ..engine.workers import Arrays
+from .accuracy import Accuracy
 from .study import Study
 
 # With so many failed samples the ranges are clear, and failing solves can be slow.
@@ -16,16 +17,27 @@ _ENOUGH_TO_LOCATE = 200
 _UNIFORM_SD = 12**-0.5
 
 
-def evaluate_design(study: Study, design: Floats, rtol: float) -> tuple[Arrays, OutputValues]:
+class FailedRunsError(RunError):
+    """`summary` says how many failed, where and why, without the advice."""
+
+    def __init__(self, message: str, summary: str = "") -> None:
+        super().__init__(message)
+        self.summary = summary
+
+
+def evaluate_design(study: Study, design: Floats, accuracy: Accuracy) -> tuple[Arrays, OutputValues]:
     """`design` is (sample, row, factor). The arrays hold the values, as (output, sample, row), and what failed."""
     points = design.reshape(-1, design.shape[-1])
-    found = study.evaluate(points, rtol)
+    # Where the trial has already warned of chaos, a check could only repeat that.
+    found = study.evaluate(points, accuracy.settings, confirm=not accuracy.warnings)
     failed = np.asarray(~np.isfinite(found.values).all(axis=0))
     arrays = {
         "values": found.values.reshape(-1, *design.shape[:2]),
         "failed_points": points[failed],
         "failed_samples": np.array(failed.reshape(design.shape[:2]).any(axis=1).sum()),
         "reason": np.array(why_failed(study.outputs.names, found, int(failed.argmax()))),
+        "rtol": np.array(found.settings.rtol),
+        "warning": np.array(found.warning),
     }
     return arrays, found
 
@@ -53,10 +65,10 @@ def without_failures(study: Study, blocks: Iterable[Arrays], solved_before: int 
         elif samples >= _ENOUGH_TO_LOCATE:
             break
     if failed:
-        raise RunError(_message(study, np.concatenate(failed), samples, tried, reason))
+        raise _error(study, np.concatenate(failed), samples, tried, reason)
 
 
-def _message(study: Study, points: Floats, samples: int, tried: int, reason: str) -> str:
+def _error(study: Study, points: Floats, samples: int, tried: int, reason: str) -> FailedRunsError:
     factors, values = study.selection.factors, study.values_at(points)
     # How far the failures are from being spread evenly over each range, against what chance would give.
     unevenness = np.abs(points.mean(axis=0) - 0.5) + np.maximum(_UNIFORM_SD - points.std(axis=0), 0)
@@ -71,8 +83,12 @@ def _message(study: Study, points: Floats, samples: int, tried: int, reason: str
     )
     where = f"They lie at {spans}." if telling else f"No one range accounts for them; they have {spans}."
     example = listed((f"{factors[index].name} = {values[factors[index].name][0]:.6g}" for index in order), 6)
-    return (
-        f"{len(points):,} of the {tried:,} runs tried gave no result, so there are no indices: dropping or filling "
-        f"them would bias every one. {where} For example, with {example}, {reason}. Narrow the ranges, as in "
-        f"--range {shown[0].name}=LOW:HIGH, or change the model so that it is defined there."
+    count, place = (
+        f"{len(points):,} of the {tried:,} runs tried gave no result",
+        f"{where} For example, with {example}, {reason}.",
+    )
+    return FailedRunsError(
+        f"{count}, so there are no indices: dropping or filling them would bias every one. {place} Narrow the ranges, "
+        f"as in --range {shown[0].name}=LOW:HIGH, or change the model so that it is defined there.",
+        f"{count}. {place}",
     )

@@ -14,7 +14,7 @@ from ..common.errors import InputError
 from ..common.randomness import generator
 from ..common.types import Bools, Floats, Ints
 from ..engine.workers import Arrays, Workers
-from .accuracy import TOLERANCES, choose_accuracy
+from .accuracy import TOLERANCES, Accuracy, choose_accuracy
 from .bootstrap import half_width, resampling_weights, with_limits
 from .failures import evaluate_design, without_failures
 from .options import checked_count
@@ -67,15 +67,18 @@ def measures(effects: Floats, single: Bools, weights: Floats) -> dict[str, Float
 
 
 def run_morris(study: Study, samples: int, levels: int, workers: Workers) -> MorrisResult:
+    tailed = [factor.name for factor in study.selection.factors if factor.has_tails]
+    study = study.without_tails(tailed)
     # Effects are differences and are read to several digits, so the loosest tolerance is not tried.
     accuracy, groups = choose_accuracy(study, workers, TOLERANCES[1:]), study.groups
     block = max(study.subject.solves_per_job // (len(groups) + 1), 1)
     jobs = [
-        partial(_block, study, accuracy.rtol, levels, start, min(block, samples - start))
+        partial(_block, study, accuracy, levels, start, min(block, samples - start))
         for start in range(0, samples, block)
     ]
-    results = workers.map("morris", jobs, "Morris", threads=not study.subject.model.is_python)
+    results = workers.map("trajectories", jobs, "Morris", threads=not study.subject.model.is_python)
     blocks = list(without_failures(study, results))
+    accuracy = accuracy.after(blocks)
     values, effects = (np.concatenate([block[name] for block in blocks], axis=1) for name in ("values", "effects"))
     varies, weights = accuracy.varies(values), resampling_weights(samples, generator(study.seed, "bootstrap"))
     single = np.bincount(study.membership) == 1
@@ -84,7 +87,7 @@ def run_morris(study: Study, samples: int, levels: int, workers: Workers) -> Mor
         for name, own, known in zip(study.outputs.names, effects, varies, strict=True)
     ]
     table, fields = pd.concat(frames, ignore_index=True), study_fields(study, accuracy, values, varies)
-    verdict = morris_verdict(table, fields["outputs"], samples, fields["solves"])
+    verdict = morris_verdict(table, fields["outputs"], samples, fields["solves"], tailed)
     return MorrisResult(
         **fields,
         verdict=verdict,
@@ -97,9 +100,9 @@ def run_morris(study: Study, samples: int, levels: int, workers: Workers) -> Mor
     )
 
 
-def _block(study: Study, rtol: float, levels: int, start: int, count: int) -> Arrays:
+def _block(study: Study, accuracy: Accuracy, levels: int, start: int, count: int) -> Arrays:
     points = design(study.membership, count, levels, generator(study.seed, "morris", start))
-    arrays, _ = evaluate_design(study, points, rtol)
+    arrays, _ = evaluate_design(study, points, accuracy)
     if not arrays["failed_samples"]:
         arrays["effects"] = elementary_effects(points, arrays["values"], study.membership)
     return arrays

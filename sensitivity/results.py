@@ -72,7 +72,8 @@ class Ranking(Analysis):
     samples : int
         Sobol's base sample, or the number of Morris trajectories.
     ranges : DataFrame
-        What was varied: `parameter`, `group`, `low`, `high`, `spacing`, `origin`.
+        What was varied: `parameter`, `group`, `low`, `high`, `spacing`, `origin`, and `tails`, which says whether
+        values beyond `low` and `high` were drawn too.
     indices : DataFrame
         `output`, `parameter`, then `S1` and `ST`, or `mu`, `mu_star` and `sigma`. Each measure is followed by its 95%
         limits, `_lower` and `_upper`. This is `indices.csv`.
@@ -211,7 +212,15 @@ def study_fields(study: Study, accuracy: Accuracy, values: Floats, varies: Bools
     """The fields that every `Ranking` fills in the same way, from (output, sample, row)."""
     fields = subject_fields(study.subject, study.selection.held)
     ranges = [
-        (factor.name, "" if label == factor.name else label, factor.low, factor.high, factor.spacing, factor.origin)
+        (
+            factor.name,
+            "" if label == factor.name else label,
+            factor.low,
+            factor.high,
+            factor.spacing,
+            factor.origin,
+            "varied too" * factor.has_tails,
+        )
         for factor, label in zip(study.selection.factors, study.selection.labels, strict=True)
     ]
     sizes = [max(np.abs(output).max(), 1e-300) for output in values]
@@ -221,8 +230,8 @@ def study_fields(study: Study, accuracy: Accuracy, values: Floats, varies: Bools
             sd=[(output / size).std() * size for output, size in zip(values, sizes, strict=True)],
             varies=varies,
         ),
-        "ranges": pd.DataFrame(ranges, columns=["parameter", "group", "low", "high", "spacing", "origin"]),
+        "ranges": pd.DataFrame(ranges, columns=["parameter", "group", "low", "high", "spacing", "origin", "tails"]),
         "seed": study.seed,
-        "rtol": accuracy.rtol,
+        "rtol": accuracy.settings.rtol,
         "solves": values[0].size,
     }

@@ -14,11 +14,13 @@ from ..engine.workers import Arrays, Workers
 from . import saltelli
 from .accuracy import Accuracy, choose_accuracy
 from .bootstrap import resampling_weights, with_limits
-from .failures import evaluate_design, without_failures
+from .failures import FailedRunsError, evaluate_design, without_failures
 from .options import checked_count
+from .outliers import with_outliers
 from .over_time import SUMS, block_sums, over_time_table
 from .results import SobolResult, study_fields
 from .study import Study
+from .tails import Tails, follow_tails
 from .verdicts import TIGHT, for_every_output, sobol_negligible, sobol_verdict, widest_limit
 
 # The first sample and the default budget in solves: for a model file, and for a Python right-hand side.
@@ -55,7 +57,18 @@ def make_plan(study: Study, samples: int | None, max_samples: int | None, second
 
 
 def run_sobol(study: Study, plan: Plan, workers: Workers) -> SobolResult:
-    accuracy = choose_accuracy(study, workers)
+    tails = follow_tails(study, workers)
+    try:
+        return _run(study, plan, workers, tails, "whole")
+    except FailedRunsError as error:
+        if tails.cut.all():
+            raise
+        return _run(study, plan, workers, tails.all_cut(f"With them, {error.summary}"), "cut")
+
+
+def _run(study: Study, plan: Plan, workers: Workers, tails: Tails, key: str) -> SobolResult:
+    study = tails.applied(study)
+    accuracy, checks = choose_accuracy(study, workers, key=f"-{key}"), []
     rows = saltelli.rows_per_sample(len(study.groups), plan.second_order)
     block = min(plan.first, _power_below(max(study.subject.solves_per_job // rows, 1)))
     values, sums = np.empty((len(study.outputs.names), 0, rows)), dict.fromkeys(SUMS, np.zeros(()))
@@ -66,11 +79,14 @@ def run_sobol(study: Study, plan: Plan, workers: Workers) -> SobolResult:
         values = np.pad(values, ((0, 0), (0, size - done), (0, 0)))
         starts = range(done, size, block)
         jobs = [partial(_block, study, accuracy, plan.second_order, start, block) for start in starts]
-        results = workers.map(f"sobol-{size}", jobs, f"Sobol, N = {size:,}", threads=not study.subject.model.is_python)
+        results = workers.map(
+            f"sobol-{key}-{size}", jobs, f"Sobol, N = {size:,}", threads=not study.subject.model.is_python
+        )
         for index, result in enumerate(without_failures(study, results, done * rows)):
             values[:, starts[index] : starts[index] + block] = result["values"]
             sums = {name: sums[name] + result[name] for name in SUMS if study.states}
-        tables[size] = _table(study, accuracy, values)
+            checks.append({name: result[name] for name in ("rtol", "warning")})
+        tables[size] = _table(study, accuracy, tails, values)
         varies = accuracy.varies(values)
         converged = widest_limit(tables[size], np.repeat(varies, len(study.groups))) <= TIGHT
         if converged or size >= plan.last:
@@ -78,9 +94,12 @@ def run_sobol(study: Study, plan: Plan, workers: Workers) -> SobolResult:
         size *= 2
     for smaller in (2**power for power in range(plan.first.bit_length() - 1)):
         if smaller >= _FEWEST_PLOTTED:
-            tables[smaller] = _table(study, accuracy, values[:, :smaller])
+            tables[smaller] = _table(study, accuracy, tails, values[:, :smaller])
+    accuracy = accuracy.after(checks)
     fields = study_fields(study, accuracy, values, varies)
     verdict = sobol_verdict(tables[size], fields["outputs"], size, fields["solves"], plan.exact)
+    verdict = with_outliers(verdict, study, tables[size], values, lambda i: _design(study, plan.second_order, i, 1)[0])
+    verdict = tails.qualify(verdict, study, tables[size])
     return SobolResult(
         **fields,
         verdict=verdict,
@@ -98,25 +117,30 @@ def run_sobol(study: Study, plan: Plan, workers: Workers) -> SobolResult:
     )
 
 
+def _design(study: Study, second_order: bool, start: int, count: int) -> Floats:
+    return saltelli.design(study.membership, second_order, generator(study.seed, "sobol"), start, count)
+
+
 def _block(study: Study, accuracy: Accuracy, second_order: bool, start: int, count: int) -> Arrays:
-    design = saltelli.design(study.membership, second_order, generator(study.seed, "sobol"), start, count)
-    arrays, found = evaluate_design(study, design, accuracy.rtol)
+    design = _design(study, second_order, start, count)
+    arrays, found = evaluate_design(study, design, accuracy)
     if study.states and found.solution is not None and not arrays["failed_samples"]:
         paths = found.solution.paths.reshape(len(study.states), *design.shape[:2], -1)
         arrays |= block_sums(paths, accuracy.centres, len(study.groups))
     return arrays
 
 
-def _table(study: Study, accuracy: Accuracy, values: Floats) -> pd.DataFrame:
+def _table(study: Study, accuracy: Accuracy, tails: Tails, values: Floats) -> pd.DataFrame:
     groups, weights = study.groups, _weights(study, values)
     unknown = saltelli.Indices(*np.full((4, len(groups)), np.nan))
     frames = []
     # The variance that is shared out is that of the two independent samples.
-    for name, output, varies in zip(study.outputs.names, values, accuracy.varies(values[:, :, [0, -1]]), strict=True):
+    varying, unseen = accuracy.varies(values[:, :, [0, -1]]), tails.unseen(values.shape[1])
+    for name, output, varies, missed in zip(study.outputs.names, values, varying, unseen, strict=True):
         found = saltelli.indices(output, len(groups), weights) if varies else unknown
-        columns = with_limits("S1", found.first, found.first_error) | with_limits(
-            "ST", found.total, found.total_error, 0
-        )
+        # Resampling knows nothing of the variance that the sample missed, which could move any index by its share.
+        columns = with_limits("S1", found.first, found.first_error + missed)
+        columns |= with_limits("ST", found.total, found.total_error + missed, 0)
         frames.append(pd.DataFrame({"output": name, "parameter": groups, **columns}))
     return pd.concat(frames, ignore_index=True)
 

@@ -1,6 +1,6 @@
 """A model made ready for an analysis: its outputs, what is varied, and how to evaluate points of the unit cube."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,9 +82,13 @@ class Study:
         """Parameter values from (point, factor) in the unit cube."""
         return {factor.name: factor.at(unit) for factor, unit in zip(self.selection.factors, points.T, strict=True)}
 
-    def evaluate(self, points: Floats, rtol: float) -> OutputValues:
+    def evaluate(self, points: Floats, settings: Settings, confirm: bool = False) -> OutputValues:
         values: Values = {**self.subject.model.values, **self.values_at(points)}
-        return self.outputs(values, len(points), Settings(rtol), self.times)
+        return self.outputs(values, len(points), settings, self.times, confirm)
+
+    def without_tails(self, names: Collection[str]) -> "Study":
+        factors = tuple(f.without_tails() if f.name in names else f for f in self.selection.factors)
+        return replace(self, selection=replace(self.selection, factors=factors))
 
 
 def make_subject(model: Model, options: Options, posterior: Posterior | None) -> Subject:

@@ -70,7 +70,7 @@ def run_sweep(sweep: Sweep, workers: Workers) -> SweepResult:
         )
         for start in range(0, len(points), size)
     ]
-    blocks = list(workers.map("sweep", jobs, "Sweep", threads=not model.is_python))
+    blocks = list(workers.map("grid", jobs, "Sweep", threads=not model.is_python))
     values, sizes = (np.concatenate([block[name] for block in blocks], axis=1) for name in ("values", "sizes"))
     values[~np.isfinite(values)] = np.nan
     grid = pd.concat([points, pd.DataFrame(values.T, columns=list(outputs.names))], axis=1)
@@ -95,9 +95,9 @@ def run_sweep(sweep: Sweep, workers: Workers) -> SweepResult:
     return SweepResult(
         **fields,
         verdict=Verdict(headline, failed.empty, extremes),
-        warnings=sweep.warnings,
+        warnings=(*sweep.warnings, *[str(block["warning"]) for block in blocks if str(block["warning"])][:1]),
         notes=subject.notes,
-        rtol=Settings.rtol,
+        rtol=min(float(block["rtol"]) for block in blocks),
         solves=len(grid),
         axes={name: tuple(axis.tolist()) for name, axis in sweep.axes.items()},
         grid=grid,
@@ -124,11 +124,13 @@ def _axis(model: Model, name: str, given: ArrayLike | None, posterior: Posterior
 
 
 def _block(outputs: Outputs, held: Mapping[str, float], points: Mapping[str, Floats]) -> Arrays:
-    found = outputs({**held, **points}, len(next(iter(points.values()))), Settings())
+    found = outputs({**held, **points}, len(next(iter(points.values()))), Settings(), confirm=True)
     first_failed = int(np.isfinite(found.values).all(axis=0).argmin())
     return {
         "values": found.values,
         "sizes": found.sizes,
+        "rtol": np.array(found.settings.rtol),
+        "warning": np.array(found.warning),
         "reason": np.array(why_failed(outputs.names, found, first_failed)),
     }
 

@@ -1,12 +1,14 @@
 """A table of indices, in words."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..common.types import Bools
 from ..common.words import Verdict, counted, figure, listed
+from .factors import TAIL
 
 # Half-widths of Sobol's limits: tight enough to stop, and too wide to rank by.
 TIGHT, _LOOSE = 0.02, 0.1
@@ -70,7 +72,9 @@ def sobol_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solv
     return Verdict(_headline(table, "ST"), True, tuple(points))
 
 
-def morris_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solves: int) -> Verdict:
+def morris_verdict(
+    table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solves: int, cut: Sequence[str]
+) -> Verdict:
     if not outputs["varies"].any():
         return _nothing_varies(outputs)
     points = [f"Screened along {samples:,} trajectories ({counted(solves, 'run')}). mu* is in each output's own unit."]
@@ -81,6 +85,11 @@ def morris_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, sol
         )
         points.append(f"{name}: led by {words}.")
     points += _constants(outputs)
+    if cut:
+        points.append(
+            f"Morris needs finite ends, so the last {TAIL:.1%} of each open tail of {listed(cut)} is left out. "
+            "Sobol indices include it, and may rank otherwise."
+        )
     if samples < _FEWEST_TRAJECTORIES:
         headline = f"Too few trajectories to rank the parameters. Give --samples {_FEWEST_TRAJECTORIES} or more."
         return Verdict(headline, False, tuple(points))

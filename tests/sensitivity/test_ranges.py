@@ -44,11 +44,11 @@ def test_flags_then_the_file_then_the_prior_then_the_default(formula):
         ('value = 1, min = -1, max = 2, prior = "normal(0, 1)"', stats.truncnorm(-1, 2), [0, 1]),
     ],
 )
-def test_a_prior_is_cut_at_its_bounds_and_its_open_tails(formula, entry, distribution, shares):
+def test_a_prior_is_cut_at_its_bounds_and_keeps_its_open_tails(formula, entry, distribution, shares):
     result = lampfit.sobol(formula("a", a=f"{{ {entry} }}"), samples=1024, workers=1)
     low, high = distribution.ppf(shares)
     assert_allclose(ends(result)["a"], [low, high], atol=1e-9)
-    assert result.outputs["mean"][0] == pytest.approx(distribution.expect(lb=low, ub=high, conditional=True), rel=1e-3)
+    assert result.outputs["mean"][0] == pytest.approx(distribution.mean(), rel=1e-3)
 
 
 def test_a_log_range_is_even_in_the_logarithm(formula):
