@@ -27,22 +27,19 @@ class Target:
         )
         return np.flatnonzero([vector.slots[index].parameter.name not in named for index in vector.free])
 
-    def log_density(
-        self, z: Floats, with_jacobian: bool = True, least_prior: Floats | float = -np.inf
-    ) -> tuple[Floats, int]:
-        """At (set, coordinate) points, and how many could not be solved. Those count as impossible, never as NaN.
+    def log_density(self, z: Floats, with_jacobian: bool = True) -> tuple[Floats, int]:
+        """At (set, coordinate) points, and how many could not be solved. Those count as impossible, never as NaN."""
+        values, log_prior, log_jacobian = self.space.evaluate(z)
+        return self.add_likelihood(values, log_prior + log_jacobian if with_jacobian else log_prior)
 
-        So does a point whose log prior, with the Jacobian, is not above `least_prior`; it is not even solved.
-        """
-        values, density, log_jacobian = self.space.evaluate(z)
-        possible = density + log_jacobian > least_prior
-        density[~possible] = -np.inf
-        failures = 0
+    def add_likelihood(self, values: Floats, log_prior: Floats) -> tuple[Floats, int]:
+        """The second half of `log_density`. A set whose prior is impossible is not solved."""
+        density, possible, failures = log_prior.copy(), np.isfinite(log_prior), 0
         if possible.any():
             log_likelihood, failures = self.likelihood.total(
                 values if possible.all() else values[possible], self.settings
             )
-            density[possible] += log_likelihood + (log_jacobian[possible] if with_jacobian else 0)
+            density[possible] += log_likelihood
         return np.where(np.isfinite(density), density, -np.inf), failures
 
 

@@ -1,9 +1,16 @@
 """The map between bounded parameters and the unbounded space in which the optimiser and the sampler move."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from ...common.types import Floats
+from ...common.types import Floats, Ints
+from ...models.distributions.base import Domain
+
+# A value stops here rather than under- or overflow, while its coordinate and its prior carry on.
+_LOG_LARGEST = 600
+SMALLEST, LARGEST = 1e-300, float(np.exp(_LOG_LARGEST))
 
 
 class Transform:
@@ -22,26 +29,40 @@ class Transform:
         self._span = np.where(
             has_lower & has_upper, upper - lower, np.where(has_lower | has_upper, self.start - self._base, self.scale)
         )
-        self._offset = logit((self.start - self._base)[self._between] / self._span[self._between])
+        self._offset = np.zeros(len(start))
+        self._offset[self._between] = logit((self.start - self._base)[self._between] / self._span[self._between])
+        # The constant that `forward` leaves out of the log Jacobian.
+        self.log_span = float(np.log(np.abs(self._span)).sum())
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
         """The values, and the log of the map's Jacobian up to a constant, for (set, slot) points."""
         shaped, log_jacobian = z.copy(), np.zeros(len(z))
         if self._beside.size:
             part = z[:, self._beside]
-            shaped[:, self._beside] = np.exp(np.minimum(part, 600))
+            shaped[:, self._beside] = np.exp(np.minimum(part, _LOG_LARGEST))
             log_jacobian += part.sum(axis=1)
         if self._between.size:
-            part = z[:, self._between] + self._offset
+            part = z[:, self._between] + self._offset[self._between]
             shaped[:, self._between] = expit(part)
             log_jacobian += (2 * log_expit(part) - part).sum(axis=1)
         return np.minimum(self._base + self._span * shaped, self.upper), log_jacobian
 
+    def logarithms(self, z: Floats, which: Ints, domain: Domain) -> tuple[Any, Any]:
+        """log(x) and log(1 - x) of these slots, without rounding x first; each only if the domain ends there."""
+        if domain.lower != 0:
+            return None, None
+        part, upper = z[:, which] + self._offset[which], self.upper[which]
+        span, share = np.log(self._span[which]), part
+        if (between := np.isfinite(upper)).any():
+            share = np.where(between, log_expit(part), part)
+        log_x = np.logaddexp(np.log(self.lower[which]), span + share)
+        return log_x, np.logaddexp(np.log1p(-upper), span + share - part) if domain.upper == 1 else None
+
     def inverse(self, values: Floats) -> Floats:
         z = (values - self._base) / self._span
-        z[:, self._beside] = np.log(np.maximum(z[:, self._beside], 1e-300))
-        z[:, self._between] = logit(np.clip(z[:, self._between], 1e-300, 1 - 1e-16)) - self._offset
-        return z
+        z[:, self._beside] = np.log(np.maximum(z[:, self._beside], SMALLEST))
+        z[:, self._between] = logit(np.clip(z[:, self._between], SMALLEST, 1 - 1e-16))
+        return z - self._offset
 
     def limit(self, index: int, sign: float) -> float:
         """The value that a slot tends to as its coordinate runs off in that direction."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ...common.types import Floats
+from ...common.types import Floats, Ints
 from . import arviz_adapter
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 # Pooling many walkers makes R-hat and ESS look good long before any one of them has crossed the posterior.
 LEAST_PER_WALKER = 8
+# With this many effective draws of its mode in a round, a walker has forgotten in the warm-up where it was started.
+LEAST_BETWEEN_MODES = 4
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,13 @@ class Diagnostics:
     ess_tail: float
     # Effective draws in the path of one walker.
     per_walker: float
+    # The same for which mode a walker is in, if this is the parameter that tells a mode from the rest.
+    between_modes: float = np.inf
 
     @property
     def complaint(self) -> str | None:
+        if not self.between_modes >= LEAST_BETWEEN_MODES:
+            return "walkers seldom move between its modes, so their shares are not known"
         if not self.r_hat <= MOST_R_HAT:
             return f"R-hat {self.r_hat:.3f}"
         if not min(self.ess_bulk, self.ess_tail) >= LEAST_ESS:
@@ -46,7 +52,23 @@ def walker_ess(draws: Floats) -> Floats:
     return np.asarray(np.minimum(1 / np.maximum(scores.mean(axis=1).var(axis=(0, 1)), 1e-12), draws.shape[1]))
 
 
-def diagnose(draws: Floats, per_walker: float) -> Diagnostics:
+def mode_ess(draws: Floats, labels: Ints) -> Floats:
+    """Effective draws per walker of being in each mode, charged to the coordinate that most sets that mode apart.
+
+    Walkers that stay where they started give 1. In a small mode they hardly show in any parameter's own figures.
+    """
+    found = np.full(draws.shape[-1], np.inf)
+    for label in np.unique(labels):
+        inside = labels == label
+        # One brief visit says nothing either way: ask for half of one walker's path on each side.
+        if min(inside.sum(), (~inside).sum()) >= labels.shape[1] / 2:
+            scores = _normal_scores(draws.reshape(-1, draws.shape[-1]))[inside.ravel()]
+            index = np.argmax(scores.mean(axis=0) ** 2 + (scores.std(axis=0) - 1) ** 2)
+            found[index] = min(found[index], inside.var() / max(inside.mean(axis=1).var(), 1e-300))
+    return found
+
+
+def diagnose(draws: Floats, per_walker: float, between_modes: float = np.inf) -> Diagnostics:
     """For one parameter's (ensemble, step, walker) draws. Each figure is the worse of two.
 
     One is what ArviZ finds in the saved file. The other is an R-hat that splits each ensemble in time, and an ESS from
@@ -62,6 +84,7 @@ def diagnose(draws: Floats, per_walker: float) -> Diagnostics:
         min(arviz_adapter.ess(saved, "bulk"), _pooled_ess(scores)),
         min(arviz_adapter.ess(saved, "tail"), *map(_pooled_ess, tails)),
         per_walker,
+        between_modes,
     )
 
 

@@ -1,18 +1,18 @@
 """One emcee ensemble: its start, and a stretch of its steps. Its whole state is arrays, so it can be kept or sent."""
 
-from dataclasses import asdict, fields
+from collections.abc import Callable
 
 import emcee
 import numpy as np
 
 from ...common.errors import RunError
 from ...common.randomness import generator
-from ...common.types import Floats
+from ...common.types import Bools, Floats
 from ...engine.workers import Arrays
 from ..density.target import Target
-from .mixture import Mixture, fit_proposal, robust_spread
-from .moves import STRIDES, CentredMove, MixtureMove, differential_moves, stride_weights
-from .warp import Warp, no_warp
+from .mixture import robust_spread
+from .moves import STRIDES, CentredMove, Density, MixtureMove, differential_moves, stride_weights
+from .proposal import Part, Proposal
 
 
 class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
@@ -22,88 +22,74 @@ class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
         return self.log_prob_fn(coords), None
 
 
-def begin(target: Target, approximation: Mixture, walkers: int, random: np.random.Generator) -> Arrays:
-    """Walkers scattered around the modes, wider than the approximation, and so at full rank."""
-    count, size = approximation.means.shape
-    mode = np.arange(walkers) % count
-    offsets = np.einsum("nij,nj->ni", approximation.roots[mode], random.standard_normal((walkers, size))) * 1.2
-    centres = approximation.means[mode]
-    floor = target.log_density(approximation.means)[0][mode] - (3 * size + 20)
+def begin(target: Target, part: Part, walkers: int, random: np.random.Generator) -> Arrays:
+    """Walkers scattered around one mode, wider than its approximation, and so at full rank."""
+    centre, root = part.mixture.means[:1], part.mixture.roots[0]
+    offsets = random.standard_normal((walkers, len(root))) @ root.T * 1.2
+    floor = target.log_density(centre)[0] - (3 * len(root) + 20)
     for _ in range(60):
-        log_density = target.log_density(centres + offsets)[0]
+        log_density = target.log_density(centre + offsets)[0]
         if not (lost := ~(log_density > floor)).any():
             break
         # Turned as well as shortened, in case the mode lies at the edge of what is possible.
-        offsets[lost] *= random.choice([-0.6, 0.6], (lost.sum(), size))
+        offsets[lost] *= random.choice([-0.6, 0.6], (lost.sum(), len(root)))
     else:
         raise RunError("The sampler could not start: the model cannot be solved at points beside the best fit.")
-    counts = {name: np.ones(len(STRIDES)) for name in ("tried", "accepted")}
-    proposals = {"reach": robust_spread(offsets), **asdict(no_warp(size)), **asdict(approximation.with_safety())}
-    return {"coords": centres + offsets, "log_density": log_density, **counts, **proposals}
+    return placed(centre + offsets, log_density, Proposal(np.ones(1), (part,)), robust_spread(offsets))
+
+
+def placed(coords: Floats, log_density: Floats, proposal: Proposal, reach: Floats) -> Arrays:
+    """The state of walkers that have yet to move."""
+    strides = stride_weights(*np.ones((2, len(STRIDES))))
+    return {"coords": coords, "log_density": log_density, "strides": strides, "reach": reach, **proposal.arrays()}
+
+
+def tuned(state: Arrays, chain: Floats, random: np.random.Generator) -> Arrays:
+    """The state with its proposals fitted to (step, walker, coordinate) draws of the past."""
+    proposal, points = Proposal.of(state).refitted(chain, random), chain.reshape(-1, chain.shape[2])
+    labels = proposal.labels(points)
+    reach = robust_spread(points[labels == np.bincount(labels).argmax()])
+    return state | proposal.arrays() | {"strides": stride_weights(state["tried"], state["accepted"]), "reach": reach}
 
 
 def advance(
     target: Target,
     state: Arrays,
     warm_up: Floats | None,
-    anchors: Floats,
     points: int,
     thin: int,
-    seed: tuple[int, int, int],
+    seed: tuple[int, str, int, int],
+    allows: Callable[[Floats], Bools] | None = None,
 ) -> Arrays:
     """Take `points` times `thin` steps, and give the new state with the thinned chain.
 
-    With `warm_up`, the previous round's chain, the proposals are first tuned to it. They never change within a round.
+    With `warm_up`, the previous round's chain, the moves are first tuned to it. They never change within a round.
     """
-    random = generator(seed[0], "ensemble", *seed[1:])
-    mixture = Mixture(*(state[field.name] for field in fields(Mixture)))
-    warp = Warp(state["knots"])
-    weights = state.get("strides")
-    if warm_up is not None:
-        warp, mixture = fit_proposal(warm_up, anchors, random)
-    if warm_up is not None or weights is None:
-        weights = stride_weights(state["tried"], state["accepted"])
-    failures = 0
-    ceiling = _likelihood_ceiling(target, state)
-
-    def log_density(coords: Floats, threshold: Floats | float = -np.inf) -> Floats:
-        nonlocal failures
-        density, failed = target.log_density(coords, least_prior=threshold - ceiling)
-        failures += failed
-        return density
-
-    walkers, size = state["coords"].shape
-    move, others = MixtureMove(warp, mixture, weights, log_density, random), differential_moves(size)
-    reach = state["reach"] if warm_up is None else robust_spread(warm_up.reshape(-1, size))
-    if target.space.non_centred.any() and target.hyperparameters.size:
-        others.append((CentredMove(target, reach, random), 0.15))
-    sampler = _Sampler(
-        walkers, size, log_density, vectorize=True, moves=[(move, 1 - sum(w for _, w in others)), *others]
-    )
-    stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
-    start = emcee.State(state["coords"], log_prob=state["log_density"], random_state=stream)
+    random, density, (walkers, size) = generator(*seed), Density(target, allows), state["coords"].shape
+    state = state if warm_up is None else tuned(state, warm_up, random)
     chain, log_densities = np.empty((points, walkers, size)), np.empty((points, walkers))
     with np.errstate(all="ignore"):
+        move, others = MixtureMove(density, Proposal.of(state), state["strides"], random), differential_moves(size)
+        if target.space.non_centred.any():
+            others.append((CentredMove(density, state["reach"], random), 0.15))
+        sampler = _Sampler(
+            walkers, size, density, vectorize=True, moves=[(move, 1 - sum(w for _, w in others)), *others]
+        )
+        stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
+        start = emcee.State(state["coords"], log_prob=state["log_density"], random_state=stream)
         steps = sampler.sample(start, iterations=points, thin_by=thin, store=False, skip_initial_state_check=True)
         for index, reached in enumerate(steps):
             chain[index], log_densities[index] = reached.coords, reached.log_prob
-    return {
+    return state | {
         "coords": chain[-1],
         "log_density": log_densities[-1],
         "tried": move.tried,
         "accepted": move.accepted,
-        "strides": weights,
-        "reach": reach,
-        **asdict(warp),
-        **asdict(mixture),
         "chain": chain,
         "log_densities": log_densities,
-        "failures": np.array(failures),
+        "failures": np.array(density.failures),
     }
 
 
-def _likelihood_ceiling(target: Target, state: Arrays) -> float:
-    """A log-likelihood that no point of the posterior comes near: far above the best walker's."""
-    _, log_prior, log_jacobian = target.space.evaluate(state["coords"])
-    log_likelihood = state["log_density"] - log_prior - log_jacobian
-    return float(log_likelihood.max() + 15 + 2 * (log_likelihood.max() - np.median(log_likelihood)))
+def without_chain(state: Arrays) -> Arrays:
+    return {name: array for name, array in state.items() if name not in ("chain", "log_densities")}

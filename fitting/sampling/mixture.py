@@ -14,7 +14,7 @@ from .warp import Warp, fit_warp, no_warp
 _FREEDOM = 10.0
 # One wide Cauchy component bounds the ratio of posterior to proposal, so that no walker sticks in a heavy tail.
 _SAFETY_WEIGHT, _SAFETY_WIDTH = 0.08, 1.3
-_SIZES = (1, 2, 4, 8, 16)
+_SIZES = (2, 4, 8, 16)
 _ITERATIONS = 15
 
 
@@ -33,13 +33,14 @@ class Mixture:
         constants = (
             np.log(self.weights) + gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi) - volumes
         )
-        return np.ascontiguousarray(np.linalg.inv(self.roots).transpose(0, 2, 1)), constants[:, None]
+        return np.linalg.inv(self.roots), constants[:, None]
 
     def assess(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The log density at each point; and by (component, point), its share of that and the squared distance."""
         whiten, constants = self._whitening
-        scaled = (points - self.means[:, None]) @ whiten
-        distances, nu = np.einsum("kni,kni->kn", scaled, scaled), self.freedoms[:, None]
+        # With the points along the last axis, NumPy's inner loops are long.
+        scaled = whiten @ (np.ascontiguousarray(points.T) - self.means[:, :, None])
+        distances, nu = np.einsum("kin,kin->kn", scaled, scaled), self.freedoms[:, None]
         terms = constants - (nu + points.shape[1]) / 2 * np.log1p(distances / nu)
         top = terms.max(axis=0)
         shares = np.exp(terms - top)
@@ -79,42 +80,35 @@ def of_normals(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
     return Mixture(weights / weights.sum(), means, roots, np.full(len(means), _FREEDOM))
 
 
-def fit_proposal(chain: Floats, anchors: Floats, random: np.random.Generator) -> tuple[Warp, Mixture]:
-    """Fit (step, walker, coordinate) draws. Held-out walkers choose whether to warp, and the number of components.
-
-    `anchors`, the known modes, each seed a component.
-    """
-    size = chain.shape[2]
-    training, held_out = chain[:, np.arange(chain.shape[1]) % 4 > 0].reshape(-1, size), chain[:, ::4].reshape(-1, size)
+def fit_mixture(training: Floats, held_out: Floats, random: np.random.Generator) -> tuple[float, Warp, Mixture]:
+    """Fit (draw, coordinate) points. The held-out ones choose whether to warp and the number of components, and their
+    mean log density comes first in the result."""
 
     def candidate(warp: Warp, count: int) -> tuple[float, Warp, Mixture]:
         points = warp.forward(training)[0]
-        mixture = _improve(
-            _seeded(points, count, warp.forward(anchors)[0], random), points, _ITERATIONS if count > 1 else 5
-        )
+        mixture = _improve(_seeded(points, count, random), points, _ITERATIONS if count > 1 else 5)
         scores, log_jacobian = warp.forward(held_out)
         return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
 
-    counts = list(dict.fromkeys(max(count, len(anchors)) for count in _SIZES))
-    best = max((candidate(warp, counts[0]) for warp in (no_warp(size), fit_warp(training))), key=lambda found: found[0])
-    for count in counts[1:]:
+    best = max((candidate(warp, 1) for warp in (no_warp(training.shape[1]), fit_warp(training))), key=lambda c: c[0])
+    for count in _SIZES:
         larger = candidate(best[1], count)
         if larger[0] < best[0] + 0.01:
             break
         best = larger
-    _, warp, mixture = best
-    return warp, _improve(mixture, warp.forward(chain.reshape(-1, size))[0], 3).with_safety()
+    score, warp, mixture = best
+    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], 3).with_safety()
 
 
-def _seeded(points: Floats, count: int, anchors: Floats, random: np.random.Generator) -> Mixture:
-    spread = robust_spread(points)
-    centres = np.vstack([anchors, points[random.choice(len(points), count - len(anchors), replace=False)]])
+def _seeded(points: Floats, count: int, random: np.random.Generator) -> Mixture:
+    spread, centres = robust_spread(points), points[random.choice(len(points), count, replace=False)]
     nearest = np.argmin([(((points - centre) / spread) ** 2).sum(axis=1) for centre in centres], axis=0)
     return _maximise(points, (nearest == np.arange(count)[:, None]).astype(np.float64), np.ones((count, len(points))))
 
 
 def _improve(mixture: Mixture, points: Floats, iterations: int) -> Mixture:
     """Expectation-maximisation (Peel and McLachlan 2000, Stat. Comput. 10:339)."""
+    points = np.asfortranarray(points)
     for _ in range(iterations):
         _, shares, distances = mixture.assess(points)
         mixture = _maximise(points, shares, (_FREEDOM + points.shape[1]) / (_FREEDOM + distances))
@@ -126,9 +120,8 @@ def _maximise(points: Floats, shares: Floats, pulls: Floats) -> Mixture:
     kept = counts >= min(4, counts.max())
     weights, counts = (shares * pulls)[kept], counts[kept]
     means = weights @ points / weights.sum(axis=1, keepdims=True)
-    scatters = np.array(
-        [(w * (points - mean).T) @ (points - mean) / w.sum() for w, mean in zip(weights, means, strict=True)]
-    )
+    gaps = (points.T - mean[:, None] for mean in means)
+    scatters = np.array([(w * gap) @ gap.T / w.sum() for w, gap in zip(weights, gaps, strict=True)])
     # A component with few points borrows the shape of the rest, at its own size.
     pooled = np.tensordot(counts / counts.sum(), scatters, 1)
     pooled[np.diag_indices(size)] = np.maximum(np.diag(pooled), 1e-30 * np.abs(means).max(axis=0) ** 2 + 1e-250)

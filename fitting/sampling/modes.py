@@ -1,46 +1,17 @@
-"""Several optima: where to start walkers among them, and how the posterior divides between them."""
+"""How the draws divide between separate modes."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from ...common.types import Bools, Floats
-from ..density.target import Target
-from ..search.matrices import inverse
-from ..search.objective import Objective
-from ..search.optimiser import Optimum, optimise
-from .mixture import Mixture, of_normals
+from ..search.optimiser import Optimum
 
-# A mode that holds less than e^-9 of the best one's mass gets no walkers.
-_NEGLIGIBLE_LOG_MASS = 9
 # Without priors, an optimum within this much log-likelihood of the best is one that the data do not rule out.
 RIVAL_LOG_LIKELIHOOD = 3.0
-
-
-@dataclass(frozen=True)
-class Approximation:
-    """A normal distribution around each optimum that holds any mass, in the sampler's coordinates."""
-
-    mixture: Mixture
-    optima: list[Optimum]
-
-
-def approximate(target: Target, optima: list[Optimum], prior_spread: Floats) -> Approximation:
-    objective = Objective(target, with_jacobian=True, rough=True)
-    found: list[tuple[float, Floats, Floats, Optimum]] = []
-    for optimum in optima:
-        start = np.where(optimum.diverging != 0, 3 * optimum.diverging, optimum.point.z)
-        start = start if np.isfinite(objective.point(start).log_density) else optimum.point.z
-        point = optimise(objective, start, 200, ~target.space.is_spread, gain=1e-4).point
-        slopes, _, curvature = objective.local_model(point)
-        precision = slopes.T @ slopes + curvature + np.diag(np.where(target.space.is_spread, 4, 0.25 / prior_spread**2))
-        covariance = inverse(precision)
-        if not any((point.z - z) @ precision @ (point.z - z) < 1 for _, z, _, _ in found):
-            found.append((point.log_density - np.linalg.slogdet(precision)[1] / 2, point.z, covariance, optimum))
-    masses = np.array([entry[0] for entry in found])
-    _, means, covariances, kept = zip(*(e for e in found if e[0] >= masses.max() - _NEGLIGIBLE_LOG_MASS), strict=True)
-    weights = np.exp(masses[masses >= masses.max() - _NEGLIGIBLE_LOG_MASS] - masses.max()) + 0.05
-    return Approximation(of_normals(weights, np.array(means), np.array(covariances)), list(kept))
+# A draw on which two regions each have this much of a claim lies on their border.
+_BORDER = 0.15
 
 
 @dataclass(frozen=True)
@@ -50,11 +21,23 @@ class SampledMode:
     members: Bools
 
 
-def divide(approximation: Approximation, z: Floats) -> list[SampledMode]:
-    """The modes that hold any draws, the heaviest first."""
-    nearest = approximation.mixture.assess(z.reshape(-1, z.shape[-1]))[1].argmax(axis=0)
-    modes = [SampledMode(optimum, nearest == index) for index, optimum in enumerate(approximation.optima)]
-    return sorted((mode for mode in modes if mode.members.any()), key=lambda mode: -mode.members.sum())
+def divide(optima: list[Optimum], claims: Floats, log_density: Floats) -> list[SampledMode]:
+    """The modes that hold any draws, the heaviest first, from each region's optimum and its claim on each draw.
+
+    Regions with no valley between them, such as stretches of one ridge, are one mode, with the heaviest one's optimum.
+    """
+    labels, heights = claims.argmax(axis=0), log_density.ravel()
+    counts = np.bincount(labels, minlength=len(optima))
+    order = [region for region in np.argsort(-counts, kind="stable").tolist() if counts[region]]
+    leaders = np.arange(len(optima))
+    for pair in combinations(order, 2):
+        border = (claims[list(pair)] > _BORDER).all(axis=0)
+        is_joined = border.sum() >= max(0.01 * counts[pair[1]], min(10, counts[pair[1]] / 4))
+        if is_joined and heights[border].mean() > min(heights[labels == region].mean() for region in pair) - 1:
+            heavier, lighter = sorted(leaders[list(pair)].tolist(), key=order.index)
+            leaders[leaders == lighter] = heavier
+    modes = [SampledMode(optima[region], leaders[labels] == region) for region in order if leaders[region] == region]
+    return sorted(modes, key=lambda mode: -mode.members.sum())
 
 
 def apart(first: Floats, second: Floats) -> bool:

@@ -1,6 +1,6 @@
 """Sample the posterior around the optima that a search found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,15 +11,18 @@ from ...engine.settings import Settings
 from ...engine.workers import Workers
 from ..density.likelihood import PRECISE, QUICK
 from ..density.target import Target
+from ..search.laplace import prior_widths
 from ..search.multistart import distinct_optima, run_start
 from ..search.optimiser import Optimum
-from .mixture import robust_spread
-from .modes import Approximation, SampledMode, approximate, divide
+from .modes import SampledMode, divide
+from .regions import Region, around_optima, overlooked
 from .sampler import Sample, sample
 
 _PRIOR_DRAWS = 4000
 # The solver's error in the log-likelihood that sampling may carry.
 _TOLERATED_ERROR = 0.01
+# Sampling starts again if mass turns up that it did not know of.
+_MOST_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -42,24 +45,36 @@ def sample_posterior(
     walkers: int | None = None,
     look_again: bool = True,
 ) -> Posterior:
-    prior = target.space.draw_prior(_PRIOR_DRAWS, generator(seed, "prior"))
-    spread = robust_spread(target.space.coordinates(prior))
-    approximation = approximate(target, known, spread)
-    target = Target(target.likelihood, target.space, _loosest_safe_settings(target, approximation))
-    drawn = sample(target, approximation.mixture, max_steps, seed, workers, walkers)
-    optima = _with_optima_near_draws(target, drawn, known, workers) if look_again else known
-    if any(all(optimum is not old for old in known) for optimum in optima):
-        approximation = approximate(target, optima, spread)
-    return Posterior(drawn, divide(approximation, drawn.z), optima, prior, target.settings)
+    prior, widths = target.space.draw_prior(_PRIOR_DRAWS, generator(seed, "prior")), prior_widths(target.space)
+    regions, optima, key = around_optima(target, known, widths, workers, "regions"), known, "steps"
+    for attempt in range(1, _MOST_ATTEMPTS + 1):
+        target = replace(target, settings=_loosest_safe_settings(target, regions))
+        drawn = sample(target, [region.part for region in regions], max_steps, seed, workers, walkers, key)
+        modes = divide([regions[index].optimum for index in drawn.regions], drawn.claims, drawn.log_density)
+        if not look_again:
+            break
+        before, optima = optima, _with_optima_near_draws(target, drawn, optima, workers, f"from-{key}")
+        # A run that has spent its budget already says that it cannot be trusted.
+        if not drawn.converged:
+            break
+        new = [optimum for optimum in optima if all(optimum is not old for old in before)]
+        late = around_optima(target, new, widths, workers, f"regions-{key}") if new else []
+        if not (missed := overlooked(target, drawn, regions, late, prior, widths, seed, workers, f"probe-{key}")):
+            break
+        optima = [*optima, *(r.optimum for r in missed if r.optimum.converged and all(r is not own for own in late))]
+        regions, key = regions + missed, f"again-{attempt}"
+    return Posterior(drawn, modes, optima, prior, target.settings)
 
 
-def _loosest_safe_settings(target: Target, approximation: Approximation) -> Settings:
-    """Precise data need a precise solver: tighten it until its error cannot be seen in the likelihood."""
-    mixture = approximation.mixture
-    steps = mixture.roots[0].T[:8]
-    values = target.space.evaluate(np.vstack([mixture.means, mixture.means[0] + steps, mixture.means[0] - steps]))[0]
+def _loosest_safe_settings(target: Target, regions: list[Region]) -> Settings:
+    """Precise data need a precise solver: tighten it until its error cannot be seen in the likelihood of any region."""
+    points = []
+    for region in regions:
+        centre, steps = region.laplace.centre, region.part.mixture.roots[0].T[:8]
+        points.append(np.vstack([centre, centre + steps, centre - steps]))
+    values = target.space.evaluate(np.vstack(points))[0]
     exact = target.likelihood.total(values, PRECISE)[0]
-    near = exact > exact.max() - 50
+    near = exact > np.repeat(exact.reshape(len(regions), -1).max(axis=1), len(points[0])) - 50
     for rtol in (QUICK.rtol, QUICK.rtol / 30, QUICK.rtol / 1000):
         settings = Settings(rtol, max_steps=QUICK.max_steps)
         if (np.abs(target.likelihood.total(values[near], settings)[0] - exact[near]) < _TOLERATED_ERROR).all():
@@ -67,7 +82,9 @@ def _loosest_safe_settings(target: Target, approximation: Approximation) -> Sett
     return PRECISE
 
 
-def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum], workers: Workers) -> list[Optimum]:
+def _with_optima_near_draws(
+    target: Target, drawn: Sample, known: list[Optimum], workers: Workers, key: str
+) -> list[Optimum]:
     """The sampler may have found a mode that every start missed: search from each ensemble's best and last draws."""
     if target.space.is_spread.any():
         return known
@@ -76,5 +93,5 @@ def _with_optima_near_draws(target: Target, drawn: Sample, known: list[Optimum],
         for z, h in zip(drawn.z, drawn.log_density, strict=True)
         for index in (h.argmax(), -1)
     ]
-    ends = list(workers.map("from-draws", [partial(run_start, target, point) for point in points]))
-    return distinct_optima(target, ends, known, workers, "from-draws-finish")
+    ends = list(workers.map(key, [partial(run_start, target, point) for point in points]))
+    return distinct_optima(target, ends, known, workers, f"{key}-finish")

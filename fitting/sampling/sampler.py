@@ -1,6 +1,7 @@
 """Run independent ensembles in rounds of doubling length, until one round passes the diagnostics by itself.
 
-Earlier rounds are warm-up: they tune the proposals and are then discarded.
+Earlier rounds are warm-up: they tune the proposals and are then discarded. With several regions, their pilot runs
+take the place of the first round.
 """
 
 from collections.abc import Iterator
@@ -11,11 +12,12 @@ import numpy as np
 
 from ...common.randomness import generator
 from ...common.types import Floats
-from ...engine.workers import Arrays, Workers
+from ...engine.workers import Workers
 from ..density.target import Target
 from . import ensemble
-from .diagnostics import LEAST_PER_WALKER, Diagnostics, diagnose, walker_ess
-from .mixture import Mixture
+from .diagnostics import LEAST_BETWEEN_MODES, LEAST_PER_WALKER, Diagnostics, diagnose, mode_ess, walker_ess
+from .pilot import run_pilots
+from .proposal import Part, Proposal
 
 ENSEMBLES = 4
 # Each round keeps this many of its steps, so memory does not grow with its length.
@@ -35,6 +37,11 @@ class Sample:
     kept_steps: int
     # Proposals in the last round that the solver could not follow, as a share of all.
     failed_share: float
+    # The regions that hold mass, and by (region, flattened draw), each one's claim on that draw.
+    regions: list[int]
+    claims: Floats
+    # Each ensemble's, in the last round.
+    proposals: list[Proposal]
 
     @property
     def converged(self) -> bool:
@@ -48,39 +55,51 @@ def walker_count(target: Target) -> int:
 
 
 def sample(
-    target: Target, approximation: Mixture, max_steps: int, seed: int, workers: Workers, walkers: int | None = None
+    target: Target, parts: list[Part], max_steps: int, seed: int, workers: Workers, walkers: int | None, key: str
 ) -> Sample:
-    walkers = walkers or walker_count(target)
-    states = [ensemble.begin(target, approximation, walkers, generator(seed, "walkers", i)) for i in range(ENSEMBLES)]
+    """`parts` approximate the regions that may hold mass."""
+    walkers, lengths, stretch = walkers or walker_count(target), list(_round_lengths(max_steps)), 0
+    randoms = [generator(seed, "walkers", index) for index in range(ENSEMBLES)]
+    if len(parts) > 1:
+        pilots = run_pilots(target, parts, walkers, lengths[0], max_steps, seed, workers, key)
+        regions, proposal, states = pilots.regions, pilots.proposal, [pilots.start(random) for random in randoms]
+    else:
+        regions, proposal = [0], Proposal(np.ones(1), (parts[0],))
+        states = [ensemble.begin(target, parts[0], walkers, random) for random in randoms]
     tuning: list[Floats | None] = [None] * ENSEMBLES
-    lengths, stretch = list(_round_lengths(max_steps)), 0
-    for number, length in enumerate(lengths):
+    for number, length in list(enumerate(lengths))[len(parts) > 1 :]:
         points = min(_POINTS, length)
         thin, stretches = length // points, []
         per_job = max(1, _STEPS_PER_JOB // thin)
         for first in range(0, points, per_job):
             jobs = [
-                partial(ensemble.advance, target, _without_chain(state), None if first else warm_up,
-                        approximation.means, min(per_job, points - first), thin, (seed, index, stretch))
+                partial(ensemble.advance, target, ensemble.without_chain(state), None if first else warm_up,
+                        min(per_job, points - first), thin, (seed, "ensemble", index, stretch))
                 for index, (state, warm_up) in enumerate(zip(states, tuning, strict=True))
             ]  # fmt: skip
             label = f"Sampling, step {sum(lengths[:number]) + first * thin:,} of at most {sum(lengths):,}"
-            states = list(workers.map(f"steps-{stretch}", jobs, label))
+            states = list(workers.map(f"{key}-{stretch}", jobs, label))
             stretches.append(states)
             stretch += 1
         z, log_densities = (
-            np.concatenate([[s[key] for s in done] for done in stretches], axis=1) for key in ("chain", "log_densities")
+            np.concatenate([[s[name] for s in done] for done in stretches], axis=1)
+            for name in ("chain", "log_densities")
         )
         tuning = [chain[points // 2 :] if number == 0 else chain for chain in z]
         last = number == len(lengths) - 1
         if number < len(_WARM_UP) and not last:
             continue
-        values = target.space.evaluate(z.reshape(-1, z.shape[-1]))[0][:, target.space.vector.free].reshape(z.shape)
-        per_walker = walker_ess(values)
-        if last or per_walker.min() >= LEAST_PER_WALKER:
-            diagnostics = [diagnose(values[..., index], float(own)) for index, own in enumerate(per_walker)]
+        points_z = z.reshape(-1, z.shape[-1])
+        values = target.space.evaluate(points_z)[0][:, target.space.vector.free].reshape(z.shape)
+        judged, claims = _without_ties(values, z), proposal.assess(points_z)[1]
+        per_walker, between = walker_ess(judged), mode_ess(judged, claims.argmax(axis=0).reshape(z.shape[:3]))
+        if last or (per_walker.min() >= LEAST_PER_WALKER and between.min() >= LEAST_BETWEEN_MODES):
+            diagnostics = [
+                diagnose(judged[..., i], float(per_walker[i]), float(between[i])) for i in range(len(between))
+            ]
             failed = sum(int(s["failures"]) for done in stretches for s in done) / (ENSEMBLES * walkers * length)
-            found = Sample(z, values, log_densities, diagnostics, sum(lengths[: number + 1]), length, failed)
+            steps, proposals = sum(lengths[: number + 1]), [Proposal.of(state) for state in states]
+            found = Sample(z, values, log_densities, diagnostics, steps, length, failed, regions, claims, proposals)
             if last or found.converged:
                 return found
     raise AssertionError("the last round always returns")
@@ -100,5 +119,8 @@ def _round_lengths(budget: int) -> Iterator[int]:
         spent += length
 
 
-def _without_chain(state: Arrays) -> Arrays:
-    return {name: array for name, array in state.items() if name not in ("chain", "log_densities")}
+def _without_ties(values: Floats, z: Floats) -> Floats:
+    """Under a vague prior many values round to the end of their range, and only their coordinates show them move."""
+    flat = values.reshape(-1, values.shape[-1])
+    tied = np.maximum(np.mean(flat == flat.min(axis=0), axis=0), np.mean(flat == flat.max(axis=0), axis=0))
+    return np.where(tied > 0.01, z, values)

@@ -10,17 +10,13 @@ from ...common.randomness import generator
 from ...common.types import Floats, Ints
 from ...engine.workers import Arrays, Workers
 from ..density.target import Target
-from .matrices import scaled_eigen
 from .objective import Objective
-from .optimiser import Optimum, optimise, refine
+from .optimiser import Optimum, optimise
+from .selection import SAME_OPTIMUM as SAME_OPTIMUM
+from .selection import SEARCH_BUDGET, optima_by_height, optima_by_mass
 
-# Ends within this much log density of the best count as having reached it.
-SAME_OPTIMUM = 0.01
-# Lower optima than this below the best are not followed up.
-_RIVAL_LOG_DENSITY = 12
-_MOST_OPTIMA = 8
 _CANDIDATES_PER_START = 60
-_SEARCH_BUDGET, _FIRST_BUDGET, _FINAL_BUDGET = 100, 600, 2000
+_FIRST_BUDGET = 600
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,7 @@ def default_starts(target: Target) -> int:
 def search(target: Target, count: int, seed: int, workers: Workers, key: str = "start") -> Search:
     starts = _starts(target, count, generator(seed, "starts"))
     # The first start is the file's own, and is worth following down a long valley.
-    jobs = [partial(run_start, target, z, _SEARCH_BUDGET if index else _FIRST_BUDGET) for index, z in enumerate(starts)]
+    jobs = [partial(run_start, target, z, SEARCH_BUDGET if index else _FIRST_BUDGET) for index, z in enumerate(starts)]
     ends = list(workers.map(key, jobs, "Starts"))
     log_densities = np.array([float(end["log_density"]) for end in ends])
     optima = distinct_optima(target, ends, [], workers, f"{key}-finish")
@@ -49,70 +45,27 @@ def search(target: Target, count: int, seed: int, workers: Workers, key: str = "
     return Search(np.array([end["z"] for end in ends]), log_densities, optima)
 
 
-def run_start(target: Target, start: Floats, budget: int = _SEARCH_BUDGET) -> Arrays:
+def run_start(target: Target, start: Floats, budget: int = SEARCH_BUDGET) -> Arrays:
     point = optimise(Objective(target, rough=True), start, budget, ~target.space.is_spread, gain=1e-5).point
     return {"z": point.z, "log_density": np.array(point.log_density)}
-
-
-def _finish(target: Target, start: Floats, budget: int) -> Arrays:
-    found = refine(Objective(target), start, budget, ~target.space.is_spread)
-    return {"z": found.point.z, "converged": np.array(found.converged), "diverging": found.diverging}
 
 
 def distinct_optima(
     target: Target, ends: list[Arrays], known: list[Optimum], workers: Workers, key: str
 ) -> list[Optimum]:
-    """Add the ends that are optima of their own, and put the best first.
+    """Add the ends that are optima of their own, and put the highest first. With priors, those that hold mass count.
 
     Of equally good ones, such as mirror images, a known one leads; then the first end's; then the nearest to the file's
     values.
     """
-    objective, found = Objective(target), [_Neighbourhood(target, optimum) for optimum in known]
-    top = max([*(float(end["log_density"]) for end in ends), *(near.log_density for near in found)])
+    top = max([*(float(end["log_density"]) for end in ends), *(optimum.point.log_density for optimum in known)])
     others = sorted(
         ends[1:], key=lambda end: (-min(float(end["log_density"]), top - SAME_OPTIMUM), np.linalg.norm(end["z"]))
     )
-    tries = 0
-    for end in [ends[0], *others]:
-        log_density = float(end["log_density"])
-        if log_density < top - _RIVAL_LOG_DENSITY or any(near.holds(end["z"], log_density) for near in found):
-            continue
-        if len(found) >= _MOST_OPTIMA or tries >= 2 * _MOST_OPTIMA:
-            break
-        tries += 1
-        # Only an end that may beat every optimum so far is worth a long search.
-        leads = log_density > top - SAME_OPTIMUM and all(
-            log_density > near.log_density + SAME_OPTIMUM for near in found
-        )
-        (done,) = workers.map(
-            f"{key}-{tries}", [partial(_finish, target, end["z"], _FINAL_BUDGET if leads else _SEARCH_BUDGET)]
-        )
-        added = _Neighbourhood(target, Optimum(objective.point(done["z"]), bool(done["converged"]), done["diverging"]))
-        is_new = not any(near.holds(added.point.z, added.log_density) for near in found)
-        if is_new and (added.optimum.converged or leads or added.log_density > top + SAME_OPTIMUM or not found):
-            found = [*(near for near in found if not added.holds(near.point.z, near.log_density)), added]
-            top = max(top, added.log_density)
-    return [near.optimum for near in sorted(found, key=lambda near: -min(near.log_density, top - 5 * SAME_OPTIMUM))]
-
-
-class _Neighbourhood:
-    """The points that belong to an optimum: those near it, along its ridge, or joined to it with no valley between."""
-
-    def __init__(self, target: Target, optimum: Optimum) -> None:
-        self.target, self.optimum, self.point = target, optimum, optimum.point
-        self.log_density = self.point.log_density
-        slopes, _, curvature = Objective(target).local_model(self.point)
-        size, values, vectors = scaled_eigen(slopes.T @ slopes + curvature)
-        self.errors = np.sqrt((vectors**2 / np.maximum(values, 1e-22)).sum(axis=1)) / size
-
-    def holds(self, z: Floats, log_density: float) -> bool:
-        if log_density > self.log_density + SAME_OPTIMUM / 10:
-            return False
-        gap = z - self.point.z
-        if (np.abs(gap) < 2 * self.errors).all():
-            return True
-        line = self.point.z + np.linspace(0, 1, 33)[1:-1, None] * gap
-        return bool(self.target.log_density(line, with_jacobian=False)[0].min() > log_density - 1)
+    select = optima_by_mass if target.space.with_priors else optima_by_height
+    found = select(target, [ends[0], *others], known, top, workers, key)
+    top = max([top, *(optimum.point.log_density for optimum in found)])
+    return sorted(found, key=lambda optimum: -min(optimum.point.log_density, top - 5 * SAME_OPTIMUM))
 
 
 def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:

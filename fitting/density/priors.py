@@ -1,0 +1,148 @@
+"""Each parameter's prior, with the slots that it governs and those that it names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaln, gammaln
+
+from ...common.errors import InputError
+from ...common.types import Floats, Ints
+from ...models import Model
+from ...models.distributions import DISTRIBUTIONS, Distribution
+from ...models.evaluate import Formulas
+from ...models.graph import number
+from ...models.model import Density, Parameter
+from ..data.binding import Bound
+from .truncated import Truncated, representable
+from .vector import ParameterVector
+
+LOCATION_SCALE = ("normal", "student_t", "cauchy", "lognormal")
+_NORMAL = DISTRIBUTIONS["normal"]
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Of one parameter's estimated copies. Values are (set, slot).
+
+    A hierarchical prior is non-centred: a copy's coordinate is its standardised deviation, or, where the family has no
+    location and scale or bounds cut it, its normal score. Either has a distribution that does not move with the
+    location or the scale, which removes the funnel between a group's value and the spread of the groups.
+    """
+
+    family: Distribution
+    formulas: Formulas
+    slots: Ints
+    # Positions among the estimated slots.
+    positions: Ints
+    # For each parameter that the prior names, the slot that each copy takes.
+    parents: dict[str, Ints]
+    lower: float
+    upper: float
+    is_hierarchical: bool
+
+    @property
+    def _is_standardised(self) -> bool:
+        domain = self.family.domain
+        return self.family.name in LOCATION_SCALE and self.lower <= domain.lower and self.upper >= domain.upper
+
+    def arguments(self, values: Floats) -> list[Floats]:
+        return self.formulas({name: values[:, slots] for name, slots in self.parents.items()})
+
+    def given(self, values: Floats) -> Truncated:
+        return Truncated(self.family, self.arguments(values), self.lower, self.upper)
+
+    def place(self, coordinates: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The copies at non-centred coordinates, given their parents in `values`, and the coordinates' log density."""
+        if not self._is_standardised:
+            own = self.given(values).value(coordinates)
+            return own, np.where(np.isnan(own), -np.inf, _NORMAL.log_density(coordinates, 0.0, 1.0))
+        *shape, location, scale = arguments = self.arguments(values)
+        own, standard = location + scale * coordinates, self.family
+        if self.family.name == "lognormal":
+            own, standard = representable(self.family, np.exp(own)), _NORMAL
+        density = standard.log_density(coordinates, *shape, 0.0, 1.0)
+        return own, np.where(self.family.accepts(*arguments), density, -np.inf)
+
+    def coordinates(self, values: Floats) -> Floats:
+        own = values[:, self.slots]
+        if not self._is_standardised:
+            return self.given(values).score(own)
+        *_, location, scale = self.arguments(values)
+        return np.asarray(((np.log(own) if self.family.name == "lognormal" else own) - location) / scale)
+
+    def log_stretch(self, coordinates: Floats, values: Floats) -> Floats:
+        """The log of each copy's derivative by its coordinate; NaN if its value is too coarse to give that back."""
+        own = values[:, self.slots]
+        if self._is_standardised:
+            stretch = np.log(self.arguments(values)[-1]) + (np.log(own) if self.family.name == "lognormal" else 0)
+        else:
+            stretch = _NORMAL.log_density(coordinates, 0.0, 1.0) - self.given(values).log_density(own)
+        inside = np.not_equal(own[..., None], representable(self.family, np.array([-np.inf, np.inf]))).all(axis=-1)
+        return np.where(inside & (stretch > np.log(1e6 * np.spacing(np.abs(own)))), stretch, np.nan)
+
+
+def fixed_log_density(
+    family: Distribution, arguments: list[Floats], x: Floats, log_x: Floats, log_rest: Floats
+) -> tuple[Floats, Floats | float]:
+    """A prior's log density as two terms: its bounded part, and its pole if it has one.
+
+    The logarithms of x and of 1 - x come from the coordinates, since a vague prior has mass where x itself underflows.
+    """
+    if family.name == "lognormal":
+        return _NORMAL.unchecked_log_density(log_x, *arguments) - log_x, 0.0
+    if family.name == "loguniform":
+        return -np.log(np.log(arguments[1] / arguments[0])) + np.zeros(x.shape), -log_x
+    if family.name == "gamma":
+        shape, rate = arguments
+        bounded = shape * np.log(rate) - gammaln(shape) + np.maximum(shape - 1, 0) * log_x - rate * x
+        return bounded, np.minimum(shape - 1, 0) * log_x
+    if family.name == "beta":
+        a, b = arguments
+        bounded = np.maximum(a - 1, 0) * log_x + np.maximum(b - 1, 0) * log_rest - betaln(a, b)
+        return bounded, np.minimum(a - 1, 0) * log_x + np.minimum(b - 1, 0) * log_rest
+    return family.unchecked_log_density(x, *arguments) + np.zeros(x.shape), 0.0
+
+
+def make_prior(
+    model: Model,
+    vector: ParameterVector,
+    data: Bound,
+    parameter: Parameter,
+    positions: Ints,
+    bounds: tuple[float, float],
+) -> Prior:
+    prior = parameter.prior
+    if prior is None and np.isfinite([parameter.min, parameter.max]).all():
+        prior = Density("uniform", DISTRIBUTIONS["uniform"], (number(parameter.min), number(parameter.max)))
+    if prior is None:
+        raise InputError(
+            f"{model.origin}, parameters.{parameter.name}: sampling needs a proper prior, and this has none. Add one, "
+            'such as prior = "normal(0, 10)"; or give both min and max, for a uniform one; or fit with --method lsq.'
+        )
+    formulas, slots = Formulas(model.expand(prior.arguments)), vector.free[positions]
+    parents = {name: _parent_slots(vector, data, slots, name) for name in formulas.names}
+    hierarchical = any(np.isin(parent, vector.free).any() for parent in parents.values())
+    return Prior(prior.family, formulas, slots, positions, parents, *bounds, hierarchical)
+
+
+def _parent_slots(vector: ParameterVector, data: Bound, slots: Ints, parent: str) -> Ints:
+    """The copy of `parent` that governs each of `slots`: the one whose group holds that slot's rows."""
+    child = vector.slots[slots[0]].parameter.name
+    outer, inner = vector.grouped_by(parent), vector.grouped_by(child)
+    if outer is None:
+        return vector.copies[parent]
+    found = []
+    for slot in slots:
+        level = slot - vector.copies[child][0]
+        seen = {
+            int(index)
+            for rows in (series.rows for series in data.series if {outer, inner or outer} <= series.rows.levels.keys())
+            for index in np.unique(rows.levels[outer][rows.levels[inner] == level] if inner else rows.levels[outer])
+        }
+        if len(seen) != 1:
+            raise InputError(
+                f"The prior of {vector.slots[slot].name} names {parent}, which goes by {outer}, but its rows have "
+                f"{len(seen)} values of {outer}. Each {inner or 'copy'} must lie within one {outer}: check the labels."
+            )
+        found.append(vector.copies[parent][seen.pop()])
+    return np.array(found)

@@ -1,0 +1,88 @@
+"""Weigh a mode: the normal distribution that matches the posterior there, in the sampler's coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.randomness import generator
+from ...common.types import Floats
+from ...engine.workers import Arrays
+from ..density.space import Space
+from ..density.target import Target
+from .matrices import inverse
+from .objective import Objective
+from .optimiser import optimise
+
+# A mode is given up if it seems to hold less than e^-15 of the heaviest one's mass: the approximation can be far out.
+_HOPELESS_LOG_MASS = 15
+_BUDGET = 200
+
+
+@dataclass(frozen=True)
+class Laplace:
+    centre: Floats
+    precision: Floats
+    log_mass: float
+
+    @staticmethod
+    def of(found: Arrays) -> Laplace:
+        return Laplace(found["centre"], found["precision"], float(found["log_mass"]))
+
+    def coincides(self, other: Laplace) -> bool:
+        """By the widths of both, since a narrow mode may stand within a wide one."""
+        gap = self.centre - other.centre
+        return bool(max(gap @ self.precision @ gap, gap @ other.precision @ gap) < 1)
+
+
+def least_log_mass(space: Space, modes: list[Laplace]) -> float:
+    """What a mode must seem to hold to be followed up.
+
+    The search holds a hierarchy's spreads at the file's values, which may suit one mode and not another. So there only
+    sampling can tell.
+    """
+    return -np.inf if space.is_spread.any() else max(mode.log_mass for mode in modes) - _HOPELESS_LOG_MASS
+
+
+def prior_widths(space: Space) -> Floats:
+    """Half the central 68% of each coordinate's prior."""
+    z = space.coordinates(space.draw_prior(1000, generator(0, "widths")))
+    widths = np.subtract(*np.quantile(np.nan_to_num(z, posinf=0, neginf=0), [0.84, 0.16], axis=0)) / 2
+    # A prior may be so vague that most draws round to one value.
+    return np.where(space.non_centred, 1, np.where(widths > 0, widths, 1000))
+
+
+def laplace_near(target: Target, start: Floats, widths: Floats) -> Arrays:
+    """Climb the coordinates' own density, whose top lies among the mass even if the values' top is on a bound."""
+    objective = Objective(target, with_jacobian=True, rough=True)
+    inside = _off_the_bounds(target, start)
+    start = inside if np.isfinite(objective.point(inside).log_density) else start
+    return laplace_at(target, optimise(objective, start, _BUDGET, ~target.space.is_spread, gain=1e-4).point.z, widths)
+
+
+def laplace_at(target: Target, z: Floats, widths: Floats) -> Arrays:
+    objective = Objective(target, with_jacobian=True, rough=True)
+    point = objective.point(z)
+    precision = objective.precision(point) + np.diag(np.where(target.space.is_spread, 4, 0.25 / widths**2))
+    # However flat a direction is, it holds no more than the prior's width.
+    excess = np.maximum(np.linalg.eigvalsh(inverse(precision) / widths / widths[:, None]), 1)
+    log_volume = (len(z) * np.log(2 * np.pi) - np.linalg.slogdet(precision)[1] - np.log(excess).sum()) / 2
+    log_mass = point.log_density + log_volume if np.isfinite(log_volume) else -np.inf
+    return {"centre": z, "precision": precision, "log_mass": np.array(log_mass)}
+
+
+def no_valley_between(target: Target, first: Floats, second: Floats) -> bool:
+    heights = target.log_density(first + np.linspace(0, 1, 33)[:, None] * (second - first), with_jacobian=False)[0]
+    return bool(heights.min() > heights[[0, -1]].min() - 1)
+
+
+def _off_the_bounds(target: Target, z: Floats) -> Floats:
+    """Bring far coordinates in to their first top, in short steps. An optimiser would leap over a narrow mode."""
+    transform = target.space.transform
+    for index in np.flatnonzero((np.abs(z) > 5) & (np.isfinite(transform.lower) | np.isfinite(transform.upper))):
+        line = np.tile(z, (int(min(np.abs(z[index]), 127)) + 1, 1))
+        line[:, index] = np.linspace(z[index], 0, len(line))
+        heights = target.log_density(line)[0]
+        z = line[np.append(heights[1:] < heights[:-1], True).argmax()]
+    return z
