@@ -15,6 +15,7 @@ from ..fitting.search.multistart import SAME_OPTIMUM
 from .style import BLUE, DASHES, GREY, INK, PALETTE, VERMILION, WIDTH, few_ticks, legend_above, panels, shortened
 
 MOST_SHOWN, MOST_PAIRED = 32, 7
+_MOST_DECADES = 12
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,11 @@ class Marginal:
     def tick(self, axis: Axis, most: int = 4) -> None:
         """Logarithms are drawn on a plain axis, which is far quicker than matplotlib's own, and labelled as values."""
         low, high = axis.get_view_interval()
-        if self.logarithmic:
+        if self.logarithmic and high - low > _MOST_DECADES:
+            # A vague prior can span more than floating point does, so the powers of ten are never formed.
+            axis.set_major_locator(MaxNLocator(most - 1, steps=[1, 2, 3, 5, 10], integer=True))
+            axis.set_major_formatter(FuncFormatter(lambda tick, _: f"1e{tick:.0f}" if tick else "1"))
+        elif self.logarithmic:
             candidates = (
                 LogLocator(subs=subs, numticks=99).tick_values(10**low, 10**high) for subs in ((1, 2, 5), (1, 3), (1,))
             )

@@ -43,7 +43,7 @@ def around_optima(target: Target, optima: list[Optimum], widths: Floats, workers
     places = {
         index: (optimum.point.z, optimum.point.log_density, mode)
         for index, (optimum, mode) in enumerate(zip(optima, modes, strict=True))
-        if mode.log_mass > least and solvable[index] > -np.inf
+        if mode.most_log_mass > least and solvable[index] > -np.inf
     }
     return [Region(optima[index], modes[index]) for index in one_for_each_mode(target, places) or [0]]
 
@@ -86,7 +86,10 @@ def overlooked(
         best, known = int(np.where(unexplained, promise, -np.inf).argmax()), [r.laplace for r in regions + found]
         (done,) = workers.map(f"{key}-{number}", [partial(_follow, target, z[best], widths, known)])
         region = Region(finished(target, done) if "z" in done else unfinished(target, done["centre"]), Laplace.of(done))
-        explained, heights[best] = np.logaddexp(explained, region.part.log_density(z) + done["log_mass"]), -np.inf
+        explained, heights[best] = (
+            np.logaddexp(explained, region.part.log_density(z) + region.laplace.log_mass),
+            -np.inf,
+        )
         consider(region)
     return found
 

@@ -11,13 +11,15 @@ from ...common.types import Floats
 from ...engine.workers import Arrays
 from ..density.space import Space
 from ..density.target import Target
-from .matrices import inverse
+from .matrices import scaled_eigen
 from .objective import Objective
 from .optimiser import optimise
 
 # A mode is given up if it seems to hold less than e^-15 of the heaviest one's mass: the approximation can be far out.
 _HOPELESS_LOG_MASS = 15
 _BUDGET = 200
+# In standard deviations by the curvature.
+_STEPS = 2 * 4.0 ** np.arange(-12, 5)
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,12 @@ class Laplace:
     centre: Floats
     precision: Floats
     log_mass: float
+    # Straight axes soon leave a curved ridge, so a mode is given up only if its curvature too makes it light.
+    most_log_mass: float
 
     @staticmethod
     def of(found: Arrays) -> Laplace:
-        return Laplace(found["centre"], found["precision"], float(found["log_mass"]))
+        return Laplace(found["centre"], found["precision"], *found["log_masses"].tolist())
 
     def coincides(self, other: Laplace) -> bool:
         """By the widths of both, since a narrow mode may stand within a wide one."""
@@ -65,11 +69,34 @@ def laplace_at(target: Target, z: Floats, widths: Floats) -> Arrays:
     objective = Objective(target, with_jacobian=True, rough=True)
     point = objective.point(z)
     precision = objective.precision(point) + np.diag(np.where(target.space.is_spread, 4, 0.25 / widths**2))
-    # However flat a direction is, it holds no more than the prior's width.
-    excess = np.maximum(np.linalg.eigvalsh(inverse(precision) / widths / widths[:, None]), 1)
-    log_volume = (len(z) * np.log(2 * np.pi) - np.linalg.slogdet(precision)[1] - np.log(excess).sum()) / 2
-    log_mass = point.log_density + log_volume if np.isfinite(log_volume) else -np.inf
-    return {"centre": z, "precision": precision, "log_mass": np.array(log_mass)}
+    size, values, vectors = scaled_eigen(precision)
+    # Triangular, so that coordinates which the curvature leaves independent keep axes of their own.
+    root = np.linalg.qr(np.sqrt(np.maximum(values, 1e-14))[:, None] * vectors.T, mode="r") * size
+    factors = _width_factors(target, z, np.linalg.inv(root).T, widths)
+    by_curvature = point.log_density + len(z) * np.log(2 * np.pi) / 2 - np.log(np.abs(np.diag(root))).sum()
+    log_mass = by_curvature + np.log(factors).sum()
+    return {
+        "centre": z,
+        "precision": root.T / factors**2 @ root,
+        "log_masses": np.array([log_mass, max(log_mass, by_curvature)]),
+    }
+
+
+def _width_factors(target: Target, z: Floats, axes: Floats, widths: Floats) -> Floats:
+    """How much wider the mode is along each axis than its curvature says, from where the density has fallen by 2.
+
+    Gauss-Newton curvature misses a spike at whose top the model is stationary, and misjudges a kink or a plateau.
+    """
+    steps = _STEPS[:, None, None] * np.vstack([axes, -axes])
+    within = (np.abs(steps) < 4 * widths).all(axis=2)
+    heights = target.log_density(np.vstack([z, z + steps[within]]))[0]
+    drops = np.full(within.shape, np.inf)
+    drops[within] = np.maximum(heights[0], -1e300) - heights[1:]
+    drops[-1] = np.inf
+    first = (drops > 2).argmax(axis=0)
+    # Between two steps, as for a normal distribution.
+    reach = _STEPS[first] * np.maximum(np.sqrt(2 / drops[first, np.arange(len(first))]), _STEPS[0] / _STEPS[1])
+    return np.where(target.space.is_spread, 1, reach.reshape(2, -1).mean(axis=0) / 2)
 
 
 def no_valley_between(target: Target, first: Floats, second: Floats) -> bool:

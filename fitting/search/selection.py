@@ -126,7 +126,9 @@ def _heavy_places(
         "others", [i for i in np.flatnonzero(most > least_log_mass(space, [modes[highest]])).tolist() if i != highest]
     )
     least = least_log_mass(space, list(modes.values()))
-    return one_for_each_mode(target, {i: (*places[i], modes[i]) for i in sorted(modes) if modes[i].log_mass > least})
+    return one_for_each_mode(
+        target, {i: (*places[i], modes[i]) for i in sorted(modes) if modes[i].most_log_mass > least}
+    )
 
 
 def one_for_each_mode(target: Target, places: dict[int, tuple[Floats, float, Laplace]]) -> list[int]:
