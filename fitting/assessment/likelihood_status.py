@@ -48,7 +48,8 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
         elif _runs_off(target, best, index, sides):
             findings.append(Finding(UNDETERMINED, detail=RUNS_OFF))
         else:
-            findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, own.stderr, detail))
+            stderr = own.stderr if closed[:, index].all() else None
+            findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, stderr, detail))
     return findings, np.array([np.fmax(reach[0], limits[0]), np.fmin(reach[1], limits[1])])
 
 
@@ -85,6 +86,7 @@ def _of_exact_fit(target: Target, values: Floats, local: list[Curvature], on_bou
     """With no scatter there is no scale to estimate, and the curvature alone says which of the others are fixed."""
     parts = linearised(target, values)[0]
     is_scale = ~np.any([part.moves_location for part in parts], axis=0)
+    is_scale &= target.likelihood.is_noise_free(target.likelihood.at(values).arguments)
     return [
         Finding(ON_BOUND)
         if bound
