@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.types import Floats, Ints
-from ...engine.outputs import Outputs, choose_outputs
+from ...engine.outputs import Outputs, OutputValues, choose_outputs
 from ...engine.settings import Settings
 from ..density.problem import Problem
 
@@ -27,9 +27,12 @@ class GroupOutput:
 
     def __call__(self, values: Floats, settings: Settings) -> Floats:
         """For each of the (set, slot) values; NaN where it is undefined."""
-        inputs = {name: values[:, slot] for name, slot in self._slots.items()}
-        found: Floats = self._outputs(inputs, len(values), settings).values[0]
+        found: Floats = self.evaluate(values, settings).values[0]
         return found
+
+    def evaluate(self, values: Floats, settings: Settings, confirm: bool = False) -> OutputValues:
+        inputs = {name: values[:, slot] for name, slot in self._slots.items()}
+        return self._outputs(inputs, len(values), settings, confirm=confirm)
 
 
 def last_time(problem: Problem) -> float | None:

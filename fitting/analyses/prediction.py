@@ -164,10 +164,14 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
     for name, changes in planned.cases.items():
         sets[name][:, list(changes)] = list(changes.values())
     pairs = {f"{second} - {first}": (first, second) for first, second in combinations(sets, 2)}
-    curves, labels, undefined = predict_curves(
+    curves, labels, undefined, doubts = predict_curves(
         problem, planned.grid, sets, pairs, settings, generator(options.seed, "new data")
     )
-    values = {name: {o.name: o(own, settings) for o in planned.outputs} for name, own in sets.items()}
+    solved = {
+        name: {o.name: o.evaluate(own, settings, confirm=True) for o in planned.outputs} for name, own in sets.items()
+    }
+    values = {name: {key: own.values[0] for key, own in found.items()} for name, found in solved.items()}
+    doubts += [own.warning for found in solved.values() for own in found.values() if own.warning]
     values |= {name: {key: values[b][key] - values[a][key] for key in values[a]} for name, (a, b) in pairs.items()}
     rows = [
         (name, key, *band(own[:, None])[:, 0], _probability(own > 0, own) if name in pairs else np.nan)
@@ -191,7 +195,13 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
     undefined = max(
         [undefined, *(float(np.mean(~np.isfinite(own))) for found in values.values() for own in found.values())]
     )
-    warnings = [*planned.warnings, *planned.grid.warnings, *unfitted, *_warnings(result, source, undefined)]
+    warnings = [
+        *planned.warnings,
+        *planned.grid.warnings,
+        *unfitted,
+        *doubts[:1],
+        *_warnings(result, source, undefined),
+    ]
     verdict = _verdict(
         result, source, len(draws), outputs[outputs["scenario"].isin(list(pairs))], probabilities, planned.grid.notes
     )

@@ -136,12 +136,12 @@ def predict_curves(
     pairs: Mapping[str, tuple[str, str]],
     settings: Settings,
     random: np.random.Generator,
-) -> tuple[pd.DataFrame, dict[str, str], float]:
-    """The table of bands, each variable's label, and the largest share of draws that were undefined."""
+) -> tuple[pd.DataFrame, dict[str, str], float, list[str]]:
+    """The table of bands, each variable's label, the largest share of undefined draws, and what was not confirmed."""
     size, count, frames, undefined = len(grid.numbers["t"]), len(next(iter(sets.values()))), [], 0.0
     if size * count > _MOST_CELLS // max(len(problem.model.signals), 1):
         raise InputError(f"{size:,} points for each of {count:,} draws is too many. Give fewer --times or --draws.")
-    variables = _variables(problem, grid)
+    variables, doubts = _variables(problem, grid), list[str]()
     by_grouping: dict[tuple[str, ...], list[_Variable]] = {}
     for variable in variables:
         by_grouping.setdefault(
@@ -152,10 +152,12 @@ def predict_curves(
         for index, group in enumerate(problem.group_names(groups)):
             rows = replace(groups.take(np.full(size, index)), numbers=grid.numbers)
             evaluator = Evaluator(problem.model, problem.vector, [(rows, variable.nodes) for variable in together])
-            solved = {name: evaluator(values, settings).values for name, values in sets.items()}
+            solved = {name: evaluator(values, settings, confirm=True) for name, values in sets.items()}
+            doubts += [warning for found in solved.values() for warning in found.warnings]
             for position, variable in enumerate(together):
                 paths = {
-                    name: _paths(variable, found[position], (count, size), random) for name, found in solved.items()
+                    name: _paths(variable, found.values[position], (count, size), random)
+                    for name, found in solved.items()
                 }
                 undefined = max(
                     undefined, *(float(np.mean(~np.isfinite(own), axis=0).max()) for own, _ in paths.values())
@@ -183,6 +185,7 @@ def predict_curves(
         pd.concat(frames, ignore_index=True),
         labels | {variable.name: variable.label for variable in variables},
         undefined,
+        doubts,
     )
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...common.types import Floats, Ints
+from ...engine.confirmation import Confirmed, confirmed_solve
 from ...engine.settings import Settings
 from ...engine.solver import solve
 from ...engine.system import System, direction
@@ -43,6 +44,8 @@ class Evaluation:
     failures: dict[int, str]
     # By request: what the expressions read.
     inputs: list[dict[str, Floats]]
+    # What could not be confirmed, if that was asked for.
+    warnings: list[str]
 
 
 class Evaluator:
@@ -86,12 +89,12 @@ class Evaluator:
             )
         return batches
 
-    def __call__(self, values: Floats, settings: Settings) -> Evaluation:
+    def __call__(self, values: Floats, settings: Settings, confirm: bool = False) -> Evaluation:
         """`values` is (set, slot)."""
-        signals, failures = self._solve(self.system, values, None, settings)
+        signals, failures, warnings = self._solve(self.system, values, None, settings, confirm)
         inputs = self._inputs(values, dict(zip(self.model.signals, signals, strict=False)))
         found = [formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)]
-        return Evaluation(found, failures, inputs)
+        return Evaluation(found, failures, inputs, warnings)
 
     @cached_property
     def _rounding(self) -> list[Formulas]:
@@ -168,16 +171,19 @@ class Evaluator:
         return inputs
 
     def _solve(
-        self, system: System, values: Floats, directions: Floats | None, settings: Settings
-    ) -> tuple[Floats, dict[int, str]]:
-        sets = len(values)
+        self, system: System, values: Floats, directions: Floats | None, settings: Settings, confirm: bool = False
+    ) -> tuple[Floats, dict[int, str], list[str]]:
+        sets, warnings = len(values), list[str]()
         failures: dict[int, str] = {}
         signals = np.empty((len(system.recorded), sets, sum(len(batch.points) for batch in self._batches)))
         for batch in self._batches:
             inputs = {name: values[:, slots].ravel() for name, slots in batch.columns.items()}
             if directions is not None:
                 inputs |= {direction(name): directions[:, slots].ravel() for name, slots in batch.columns.items()}
-            solution = solve(system, inputs, sets * batch.group_count, settings, batch.times)
+            request = system, inputs, sets * batch.group_count, settings, batch.times
+            run = confirmed_solve(*request) if confirm else Confirmed(solve(*request), settings)
+            solution = run.solution
+            warnings += filter(None, [run.warning])
             picked = solution.paths.reshape(len(signals), sets, batch.group_count * len(batch.times))[
                 :, :, batch.positions
             ]
@@ -189,7 +195,7 @@ class Evaluator:
                 failures |= {
                     i // batch.group_count: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()
                 }
-        return signals, failures
+        return signals, failures, warnings
 
 
 @np.errstate(all="ignore")

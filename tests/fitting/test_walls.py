@@ -8,7 +8,6 @@ import pytest
 from scipy import optimize, stats
 
 import lampfit
-from lampfit.engine.settings import Settings
 from lampfit.fitting.density.rounding import rounding_errors
 from lampfit.models.evaluate import Formulas
 from lampfit.models.parser import parse
@@ -161,13 +160,14 @@ def test_a_loose_solve_is_caught_and_done_again(model_of, monkeypatch):
     assert result.parameters["estimate"]["k"] == pytest.approx(exact, abs=1e-7)
 
 
-def test_chaos_that_no_tolerance_resolves_is_refused(model_of):
+def test_chaos_that_no_tolerance_resolves_is_refused_in_a_fit_and_flagged_in_a_forecast(model_of):
     states = (
         '[states]\nx = { initial = 1, rate = "s * (v - x)" }\nv = { initial = 1, rate = "x * (28 - w) - v" }\n'
         'w = { initial = 1, rate = "x * v - 8 / 3 * w" }'
     )
     model = model_of("s = 10", 'y = "normal(x, 1)"', states)
-    t = [1, 80, 90]
-    y = lampfit.simulate(model, t[:1], rtol=Settings.rtol)["x"].item()
-    result = fit(model, {"t": t, "y": [y, 0, 0]}, method="none")
+    early = fit(model, {"t": [1], "y": [-9]}, method="none")
+    assert early.converged
+    assert any("chaos" in warning for warning in lampfit.predict(early, until=90, workers=1).warnings)
+    result = fit(model, {"t": [80, 90], "y": [0, 0]}, method="none")
     assert not result.converged and "Two methods of solving the equations disagree" in result.verdict.headline
