@@ -96,6 +96,21 @@ def measure(case: Case, library: str, exact: Floats) -> list[dict[str, Any]]:
     return rows
 
 
+def cost_of_checks(case: Case) -> str:
+    """The time of `simulate` with its check over that without, at the default tolerance."""
+
+    def timed(sets: Floats, confirm: bool) -> float:
+        def solve(sets: Floats) -> Any:
+            return lampfit.simulate(
+                case.model, case.times, dict(zip(case.varied, sets.T, strict=True)), confirm=confirm
+            )
+
+        return microseconds(solve, sets)
+
+    ratios = (f"{timed(case.sets(n), True) / timed(case.sets(n), False):.3g} at {n}" for n in BATCHES)
+    return f"Checked over unchecked: {', '.join(ratios)}"
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["LAMPFIT_CACHE_DIR"] = cache
@@ -104,6 +119,8 @@ def main() -> None:
             exact = with_scipy(case)["LSODA"](1e-13)(case.sets(16))
             table = pd.DataFrame([row for library in sys.argv[1:] or MAKERS for row in measure(case, library, exact)])
             print(f"\n{name}\n{table.to_string(index=False, float_format='{:.3g}'.format, na_rep='failed')}")
+            if "lampfit" in set(table["solver"]):
+                print(cost_of_checks(case))
             times = table.set_index("solver").filter(like="µs")
             if "lampfit" in times.index and len(times) > 1:
                 ratios = times.drop("lampfit").min() / times.loc["lampfit"]

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from operator import or_
 
-from ..models.graph import TIME, ZERO, Node, call, depending_on, substitute, walk
+from ..models.graph import TIME, ZERO, Node, call, depending_on, substitute, symbol, walk
 
 # Too small to change any other number that it is added to.
 TINY = 1e-290
@@ -29,6 +29,13 @@ class Barrier:
     abrupt: bool
     # Whether the state is part of a ratio such as x / (x + y), in which it matters however small it is.
     in_ratio: bool = False
+    # Whether it has an inflow, and an outflow such as sqrt(x), whose slope at 0 is infinite.
+    steep: bool = False
+
+
+def layer(index: int) -> Node:
+    """That state's absolute tolerance, which the solver supplies."""
+    return symbol(f"layer {index}")
 
 
 def find_barriers(
@@ -38,6 +45,7 @@ def find_barriers(
     timed = depending_on(rates, [TIME, *lags])
     barriers: dict[tuple[int, Node], Barrier] = {}
     exact: dict[Node, Node] = {}
+    chords: dict[Node, Node] = {}
     seen: set[Node] = set()
     zero = _vanishing(rates, [*states, *lags], parameters_too=False)
     ratios = {
@@ -46,9 +54,10 @@ def find_barriers(
     for index, (state, rate) in enumerate(zip(states, rates, strict=True)):
         moving = depending_on([rate], [state])
         abrupt = [term for node in walk([rate]) if node in moving for term in _abrupt_terms(node, moving)]
-        barriers[index, ZERO] = Barrier(
-            index, ZERO, bool(abrupt), any(state in walk([ratio.args[1]]) for ratio in ratios & moving)
-        )
+        in_ratio = any(state in walk([ratio.args[1]]) for ratio in ratios & moving)
+        steep = _steep_terms(state, rate) if any(f.op in ("add", "sub") for f in _factors(rate)) else []
+        chords |= {term: _with_chord(term, state, layer(index)) for term in steep}
+        barriers[index, ZERO] = Barrier(index, ZERO, bool(abrupt), in_ratio, bool(steep))
         for gap in (factor for term in abrupt for factor in _factors(term)):
             if gap.op in ("add", "sub") and gap not in seen | zero and not (timed & set(gap.args)):
                 level = _solved_for(state, gap, moving)
@@ -58,7 +67,31 @@ def find_barriers(
                     if state not in gap.args:
                         # Rounding would leave the term a little to either side of 0.
                         exact[gap] = call("where", call("eq", state, level), 0, gap)
-    return tuple(barriers.values()), _defined_at_zero(substitute(rates, exact), [*states, *lags])
+    return tuple(barriers.values()), _defined_at_zero(substitute(rates, exact | chords), [*states, *lags])
+
+
+def _steep_terms(state: Node, rate: Node) -> list[Node]:
+    """Roots of the state, and what is switched off when it is empty."""
+    present, found = call("lt", 0, state), []
+    for node in walk([rate]):
+        is_root = node.op == "sqrt" or (node.op == "pow" and node.args[1].value < 1)
+        if (
+            (is_root and state in _factors(node.args[0]))
+            or (node.op == "where" and node.args[0] is present and node.args[2] is ZERO)
+            or (node.op == "mul" and present in node.args)
+        ):
+            found.append(node)
+    return found
+
+
+def _with_chord(term: Node, state: Node, depth: Node) -> Node:
+    """The term as a straight line within `depth` of 0. A state that is used as fast as it comes can then rest there,
+    where the term as written would chatter or grow stiff without limit."""
+    # A root has no value below 0, so the line goes on a little. A switch has one, and the state may be passing.
+    lowest = -depth if term.op in ("sqrt", "pow") else ZERO
+    inside = call("and", call("le", lowest, state), call("lt", state, depth))
+    beyond = substitute([term], {state: call("where", inside, depth, state)})[0]
+    return beyond * call("where", inside, state / depth, 1)
 
 
 def _abrupt_terms(node: Node, moving: set[Node]) -> list[Node]:
@@ -69,7 +102,7 @@ def _abrupt_terms(node: Node, moving: set[Node]) -> list[Node]:
         case "pow" if not (node.args[1].op == "number" and node.args[1].value.is_integer()):
             return [node.args[0]]
         case "div" if node.args[1] in moving:
-            return [node.args[0]]
+            return [node.args[0] if node.args[0] in moving else node.args[1]]
         case "lt" | "le" | "min" | "max":
             return [node.args[0] - node.args[1]]
     return []

@@ -23,6 +23,7 @@ from .system import END, System
 _SAMPLE, _PYTHON_SAMPLE, _ONE_IN = 8, 4, 512
 # Errors add up over a run, to this many tolerances without anything being wrong.
 _GROWTH, _CLOSEST = 1000, 1e-9
+_PYTHON_RTOL = 1e-10
 _TIGHTEST, _DEEPEST = 2e-12, 1e-72
 _TIMES_IN_A_DIAGNOSIS = 257
 
@@ -114,6 +115,9 @@ class _Sets:
 
     def second_opinion(self, first: Solution, settings: Settings) -> Solution:
         other = settings.second_opinion()
+        if self.system.is_python:
+            # Its barriers, but for zero, are hidden, and only a tight solve feels a thin one.
+            other = replace(other, rtol=min(other.rtol, _PYTHON_RTOL))
         # A check must not take for ever over what was solved with ease.
         other = replace(other, max_steps=min(other.max_steps, 30_000 + 50 * int(first.steps.max())))
         return solve(self.system, self.values, self.count, other, self.times, self.end, first.stiff)
@@ -192,5 +196,5 @@ def _diagnosis(sets: _Sets, settings: Settings) -> tuple[Floats, list[str], Bool
     with np.errstate(all="ignore"):
         ranges = np.array([[path.min(axis=2), path.max(axis=2)] for path in (first.paths, second.paths)])
         alike = np.abs(ranges[0] - ranges[1]).max(axis=0) <= 0.5 * (ranges[:, 1] - ranges[:, 0]).min(axis=0)
-    names = [state.name for state, differs in zip(states, apart.any(axis=(1, 2)), strict=True) if differs]
+    names = [state.name for state, differs in zip(states, apart, strict=True) if differs.any()]
     return times[np.maximum(last_agreed, 0)], names or ["the outputs"], (alike | ~apart.any(axis=2)).all(axis=0)

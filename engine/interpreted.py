@@ -25,7 +25,9 @@ _MOST_STEPS = 50_000
 # The second solver is explicit until this many steps lie both behind it and ahead, and implicit from then on.
 _EXPLICIT_STEPS = 300
 # A step under this share of the stepper's own clock has lost its digits, so the stepper starts again from 0.
-_RESOLUTION, _MOST_RESTARTS = 1e-11, 12
+_RESOLUTION, _MOST_RESTARTS = 1e-11, 4
+# The depth of the straight line next to zero, in absolute tolerances.
+_LAYER = 10
 
 
 def solve_with_scipy(
@@ -70,25 +72,31 @@ class _Solver:
         self.values.update(zip(self.names, (t, *states), strict=True))
         return formulas(self.values)
 
-    def _held(self, t: float, states: Floats) -> tuple[Bools, Floats]:
-        """The states below zero that their rates at zero would not have taken there, and those rates."""
-        below = self.guarded & (states < 0)
-        rates = np.array(self._evaluate(self.rates, t, np.where(below, 0, states)))
-        return below & (rates >= 0), rates
-
     def _rates(self, t: float, states: Floats) -> Any:
         """A stepper that overshoots zero meets the rates at zero, and not whatever the formula gives beyond it."""
-        if not states.min() < 0 or not (below := self.guarded & (states < 0)).any():
+        if not (low := self.guarded & (states < self.layers)).any():
             return self._evaluate(self.rates, t, states)
-        held, rates = self._held(t, states)
-        return rates if (held == below).all() else self._evaluate(self.rates, t, np.where(held, 0, states))
+        below = low & (states < 0)
+        point = np.where(below, 0, states)
+        rates = np.array(self._evaluate(self.rates, t, point))
+        if (crossing := below & ~(rates >= 0)).any():
+            return self._evaluate(self.rates, t, np.where(crossing, states, point))
+        for index in np.flatnonzero(low & (self.layers > 0)):
+            # As in `barriers`, a state with an inflow meets a straight line where its outflow may be steep.
+            own = np.arange(len(point)) == index
+            empty = np.array(self._evaluate(self.rates, t, np.where(own, 0, point)))
+            if empty[index] > 0:
+                edge = np.array(self._evaluate(self.rates, t, np.where(own, self.layers, point)))
+                return empty + (edge - empty) * (states[index] / self.layers[index])
+        return rates
 
     def solve(self, parameters: dict[str, float], index: int) -> Status:
-        self.values = {**parameters, END.name: self.end, "t": 0.0}
+        self.values = {**parameters, END.name: self.end, "t": 0.0, **self.system.no_layers}
         t, states = 0.0, np.array(self.initial(self.values))
         sizes, self.solution.peaks[:, index] = self.solution.sizes[:, index], np.abs(states)
         sizes[:] = np.where((sizes > 0) & (states == 0), sizes, first_sizes(states))
         self.from_zero, self.guarded = states == 0, self.own & (states >= 0)
+        self.layers = np.zeros(len(states))
         self.method = DOP853 if self.other else LSODA
         windows = [window(self.values) for window in self.windows]
         while t < self.end:
@@ -106,7 +114,7 @@ class _Solver:
                     return Status.STALLED
                 if restarts > 1 and self.settings.atol is None:
                     # A state that cannot leave zero even in the shortest step is far larger than was guessed.
-                    sizes[self.from_zero & self._unrisen(index)] *= 1e6
+                    sizes[self.from_zero & self._unrisen(index)] *= 1e12
         return Status.SOLVED
 
     def _unrisen(self, index: int) -> Bools:
@@ -123,7 +131,7 @@ class _Solver:
         """Step towards the edge, for as long as one stepper can."""
         solution, floors, span = self.solution, self._floors(index), edge - start
         # The stepper works in units of each state's size and of the stretch, so that its own constants favour no unit.
-        unit = 2.0 ** np.round(np.log2(np.maximum(np.abs(states), floors / self.settings.rtol)))
+        unit: Floats = 2.0 ** np.round(np.log2(np.maximum(np.abs(states), floors / self.settings.rtol)))
         stepper = self.method(
             lambda clock, y: self._rates(start + clock * span, y * unit) * (span / unit),
             0.0,
@@ -137,6 +145,7 @@ class _Solver:
         t, taken = start, 0
         while stepper.status == "running" and solution.steps[index] < min(self.settings.max_steps, _MOST_STEPS):
             solution.steps[index] += 1
+            self.layers = np.where(self.from_zero & self._unrisen(index), 0, _LAYER * floors)
             try:
                 stepper.step()
             except ValueError as error:

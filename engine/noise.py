@@ -47,7 +47,7 @@ def noisy_paths(
     following, switches = Formulas([edges.following]), Formulas(edges.switches)
     everything = Formulas(substitute([*system.rates, *decays, *noises], held))
     rates = Formulas(substitute(system.rates, held))
-    known = {**values, END.name: end, "t": 0.0}
+    known = {**values, END.name: end, "t": 0.0, **system.no_layers}
 
     def evaluate(formulas: Formulas, t: float, states: Floats) -> Floats:
         known.update(zip(model.states, states, strict=False), t=t)

@@ -42,7 +42,7 @@ def better_sizes(
     system: System, inputs: Floats, sizes: Floats, peaks: Floats, end: float, settings: Settings
 ) -> tuple[Floats, Bools]:
     """(state, set), and the sets in which they differ by enough to solve again."""
-    known = {**dict(zip(system.parameters, inputs, strict=True)), END.name: end, "t": 0.0}
+    known = {**dict(zip(system.parameters, inputs, strict=True)), END.name: end, "t": 0.0, **system.no_layers}
     from_zero = np.array([np.broadcast_to(start == 0, peaks.shape[1]) for start in _formulas(system)[0](known)])
     with np.errstate(all="ignore"):
         noise = _rounding_error(system, known, peaks, end) / (settings.rtol * settings.negligible)

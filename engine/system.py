@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from ..models.derivatives import tangents
 from ..models.graph import TIME, ZERO, Node, call, fingerprint, names_in, symbol, walk
 from ..models.model import Delay, Model
-from .barriers import Barrier, find_barriers
+from .barriers import Barrier, find_barriers, layer
 
 # The time at which the run ends. No model file can spell this name.
 END = symbol("end of run")
@@ -64,6 +64,16 @@ class System:
         return replace(self, rates=rates + self.rates[own:], barriers=barriers)
 
     @property
+    def layers(self) -> dict[int, Node]:
+        """For each state whose outflow is steep at 0, the name of the depth over which it is smoothed."""
+        return {barrier.index: layer(barrier.index) for barrier in self.barriers or () if barrier.steep}
+
+    @property
+    def no_layers(self) -> dict[str, float]:
+        """Values with which the rates are as written."""
+        return {name.name: 0.0 for name in self.layers.values()}
+
+    @property
     def sized(self) -> int:
         """How many states have a size of their own: all but the sensitivities, which come last."""
         return len(self.states) - len(self.yardsticks)
@@ -75,7 +85,7 @@ class System:
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        own = {node.name for node in (TIME, END, *self.states, *self.delays)}
+        own = {node.name for node in (TIME, END, *self.states, *self.delays, *self.layers.values())}
         return tuple(name for name in names_in(*self.expressions) if name not in own)
 
     @cached_property

@@ -129,4 +129,4 @@ def _paths(found: OutputValues) -> Floats:
 
 
 def _root_mean_square(errors: Floats) -> Floats:
-    return np.asarray(np.sqrt((errors**2).mean(axis=1)))
+    return np.asarray(np.hypot.reduce(errors, axis=1) / np.sqrt(errors.shape[1]))

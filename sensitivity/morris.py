@@ -61,7 +61,7 @@ def measures(effects: Floats, single: Bools, weights: Floats) -> dict[str, Float
     signed = np.where(single, size, np.nan)
     return (
         with_limits("mu", scaled.mean(axis=0) * signed, half_width(weights @ scaled) * signed)
-        | with_limits("mu_star", np.abs(effects).mean(axis=0), half_width(weights @ np.abs(scaled)) * size, 0)
+        | with_limits("mu_star", np.abs(scaled).mean(axis=0) * size, half_width(weights @ np.abs(scaled)) * size, 0)
         | with_limits("sigma", scaled.std(axis=0, ddof=1) * signed, half_width(np.sqrt(variances)) * signed, 0)
     )
 

@@ -226,7 +226,7 @@ def study_fields(study: Study, accuracy: Accuracy, values: Floats, varies: Bools
     sizes = [max(np.abs(output).max(), 1e-300) for output in values]
     return fields | {
         "outputs": fields["outputs"].assign(
-            mean=[output.mean() for output in values],
+            mean=[(output / size).mean() * size for output, size in zip(values, sizes, strict=True)],
             sd=[(output / size).std() * size for output, size in zip(values, sizes, strict=True)],
             varies=varies,
         ),

@@ -84,7 +84,8 @@ def _run(study: Study, plan: Plan, workers: Workers, tails: Tails, key: str) -> 
         )
         for index, result in enumerate(without_failures(study, results, done * rows)):
             values[:, starts[index] : starts[index] + block] = result["values"]
-            sums = {name: sums[name] + result[name] for name in SUMS if study.states}
+            with np.errstate(all="ignore"):
+                sums = {name: sums[name] + result[name] for name in SUMS if study.states}
             checks.append({name: result[name] for name in ("rtol", "warning")})
         tables[size] = _table(study, accuracy, tails, values)
         varies = accuracy.varies(values)

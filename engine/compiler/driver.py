@@ -63,6 +63,7 @@ class _Block:
         given = [self.results.lanes(self.stride * (self.first_size_row + i) + first) for i in range(system.sized)]
         self.tolerance = Tolerance(routine, system, (rtol, atol, negligible), initial, given)
         self.guards = Guards(equations, self.tolerance, initial)
+        equations.layers = {name: self.tolerance.floors[index] for index, name in system.layers.items()}
         equations.mend_lag = self.guards.mended_lag
         forced = TIME in walk(system.rates, stop=equations.edges.switches.__contains__)
         self.longest = self.end / _FEWEST_FORCED_STEPS if forced else self.end

@@ -8,7 +8,7 @@ from ...models.graph import ONE, TIME, ZERO, Node, depending_on, symbol, walk
 from ..edges import find_edges
 from ..system import System, direction
 from .history import History
-from .lanes import Value
+from .lanes import Value, Variable
 from .scope import Scope
 
 
@@ -19,6 +19,7 @@ class Equations:
         self.history: History | None = None
         # Takes a state's index and its interpolated past, and keeps that on its side of zero.
         self.mend_lag: Callable[[int, Value], Value] = lambda index, value: value
+        self.layers: dict[Node, Variable] = {}
         self._switches = {node: constants.routine.variable(0) for node in self.edges.switches}
         self.compute_constants(system.expressions)
         with_states = depending_on(system.rates, system.states)
@@ -34,7 +35,7 @@ class Equations:
     @cached_property
     def _leaves(self) -> list[Node]:
         signals = [*self.system.states, *self.system.delays]
-        return [TIME, *signals, *map(rate_of, signals)]
+        return [TIME, *self.system.layers.values(), *signals, *map(rate_of, signals)]
 
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Node]:
@@ -61,6 +62,7 @@ class Equations:
         """What is known at a time, whatever the states."""
         switches = [(node, variable.get()) for node, variable in self._switches.items() if with_switches]
         scope = self.constants.within([(TIME, t), *switches])
+        scope.known |= {name: variable.get() for name, variable in self.layers.items()}
         for lag, (value, slope) in (self.history.look_back(t) if self.history else {}).items():
             scope.known[lag] = self.mend_lag(self.system.states.index(symbol(self.system.delays[lag].state)), value)
             if with_slopes:

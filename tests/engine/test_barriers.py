@@ -141,6 +141,7 @@ def test_ratio_dependent_predation_ends_with_neither(other):
         ("(K - x) / (1e-11 + K - x)", lambda t: np.minimum(t, 3)),
         ("(K / 0.7 - x / 0.7) / (1e-11 + (K / 0.7 - x / 0.7))", lambda t: np.minimum(t, 3)),
         ("where(x < K, 1, 0)", lambda t: np.minimum(t, 3)),
+        ("1 / (1 + 1e-11 / (K - x))", lambda t: np.minimum(t, 3)),
     ],
 )
 def test_a_state_stops_at_its_capacity(other, rate, exact):
@@ -213,6 +214,13 @@ def test_a_fit_goes_past_the_time_of_running_dry():
     assert list(row.iloc[1:3]) == pytest.approx([1.0007, 0.0038], abs=1e-4)
 
 
+@METHODS
+def test_a_switch_at_zero_does_not_catch_a_state_that_is_passing(other):
+    for rtol in TOLERANCES:
+        found = solved(equations(x=(1.3, "-0.3 - where(x > 0, 1, 0)")), [11], rtol, other)
+        assert found.item() == pytest.approx(-3, rel=30 * rtol)
+
+
 def test_noise_that_fades_at_zero_does_not_cross_it():
     def paths(noise):
         model = loads(f'[states]\nx = {{ initial = 1, rate = "-0.5 * x", noise = "{noise}" }}')
@@ -223,3 +231,21 @@ def test_noise_that_fades_at_zero_does_not_cross_it():
     assert feller.min() == 0
     assert (feller == 0).mean() == pytest.approx(math.exp(-1 / (math.e - 1)), abs=0.03)
     assert paths("1").min() < -1
+
+
+@METHODS
+def test_a_tank_whose_inflow_fades_away_and_returns(other):
+    model = equations("n = 0.5", gut=(3, "5 * pulse(300, 1) - gut"), h=(0, "gut - 2 * h^n"), gone=(0, "2 * h^n"))
+    for rtol in TOLERANCES:
+        _, depth, gone = solved(model, [299, 1000], rtol, other, n=np.array([0.3, 0.5, 0.8]))
+        assert gone == pytest.approx(np.tile([3, 8], (3, 1)), rel=10 * rtol)
+        assert 0 <= depth.min() <= depth.max() < 1e-9
+
+
+@METHODS
+@pytest.mark.parametrize("outflow", ["where(x > 0, 3, 0)", "3 * (x > 0)"])
+def test_an_empty_store_passes_on_what_it_gets(other, outflow):
+    model = equations(x=(2, f"1 + 4 * pulse(5, 1) - {outflow}"), gone=(0, outflow))
+    for rtol in TOLERANCES:
+        found = solved(model, [4, 6, 10], rtol, other)[:, 0]
+        assert found == pytest.approx(np.array([[0, 2, 0], [6, 10, 16]]), abs=10 * rtol)
