@@ -26,6 +26,8 @@ _MOST_STEPS = 50_000
 _EXPLICIT_STEPS = 300
 # A step under this share of the stepper's own clock has lost its digits, so the stepper starts again from 0.
 _RESOLUTION, _MOST_RESTARTS = 1e-11, 4
+# So does one that takes so many steps and gets nowhere.
+_STEPS_IN_PLACE, _SAME_TIME = 300, 1 + 1e-9
 # The depth of the straight line next to zero, in absolute tolerances.
 _LAYER = 10
 
@@ -109,7 +111,7 @@ class _Solver:
                 if self.solution.steps[index] >= min(self.settings.max_steps, _MOST_STEPS):
                     return Status.OUT_OF_STEPS
                 before, (t, states) = t, self._run(t, edge, states, windows, index)
-                restarts = restarts + 1 if t <= before * (1 + 1e-9) else 0
+                restarts = restarts + 1 if t <= before * _SAME_TIME else 0
                 if restarts > _MOST_RESTARTS:
                     return Status.STALLED
                 if restarts > 1 and self.settings.atol is None:
@@ -145,7 +147,7 @@ class _Solver:
         t, taken = start, 0
         while stepper.status == "running" and solution.steps[index] < min(self.settings.max_steps, _MOST_STEPS):
             solution.steps[index] += 1
-            self.layers = np.where(self.from_zero & self._unrisen(index), 0, _LAYER * floors)
+            self.layers[:] = np.where(self.from_zero & self._unrisen(index), 0, _LAYER * floors)
             try:
                 stepper.step()
             except ValueError as error:
@@ -167,6 +169,8 @@ class _Solver:
             self._observe(_Path(stepper, start, span, unit, depths), before, t, windows, index)
             solution.reached[index], self.guarded = t, self.own & (states >= 0)
             np.maximum(solution.peaks[:, index], np.abs(states), out=solution.peaks[:, index])
+            if taken > _STEPS_IN_PLACE and t <= start * _SAME_TIME:
+                break
             if self.method is DOP853 and taken > _EXPLICIT_STEPS and 1 - stepper.t > 10 * _EXPLICIT_STEPS * h:
                 self.method = BDF
                 break

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.types import Bools, Floats
 from ..models.derivatives import derivatives
-from ..models.evaluate import Formulas
+from ..models.evaluate import Formulas, Values
 from ..models.rounding import term_sizes
 from .settings import Settings
 from .solution import Solution
@@ -58,7 +58,7 @@ def _formulas(system: System) -> tuple[Formulas, Formulas, Formulas, Formulas]:
     return Formulas(system.initial[: system.sized]), Formulas(rates), Formulas(term_sizes(rates)), Formulas(decays)
 
 
-def _rounding_error(system: System, known: dict[str, Floats | float], peaks: Floats, end: float) -> Floats:
+def _rounding_error(system: System, known: Values, peaks: Floats, end: float) -> Floats:
     """What rounding in its rate can add to each state."""
     _, rates, terms, decays = _formulas(system)
     shape = (len(_NUDGES), peaks.shape[1])
@@ -72,7 +72,7 @@ def _rounding_error(system: System, known: dict[str, Floats | float], peaks: Flo
             for index, (name, value) in enumerate(zip(names, [end, *peaks], strict=True))
         }
         point |= {lag.name: point[delay.state] for lag, delay in system.delays.items()}
-        return np.array([np.broadcast_to(row, shape) for row in formulas(known | point)])
+        return np.array([np.broadcast_to(row, shape) for row in formulas({**known, **point})])
 
     # The terms of a Python function are hidden, but its second difference over a tiny nudge is rounding alone.
     wobble = np.abs(at(rates, 1) + at(rates, -1) - 2 * at(rates, 0)) + np.finfo(float).eps * at(terms, 0)

@@ -58,9 +58,9 @@ def test_every_analysis_is_confirmed():
     assert lampfit.morris(model, samples=16, workers=1).indices.mu.tolist() == pytest.approx([0, 1], abs=2e-3)
     assert lampfit.sobol(model, samples=256, workers=1).indices.ST.tolist() == pytest.approx([0, 1], abs=0.02)
     found = lampfit.schedule(
-        model, between={"start": (1, 2)}, cost="start", target="final(x) > 1.5", samples=128, workers=1
+        model, among={"start": [1, 1.49, 1.51, 2]}, cost="start", target="final(x) > 1.5", samples=128, workers=1
     )
-    assert found.decisions["start"] == pytest.approx(1.5, abs=0.01)
+    assert found.decisions["start"] == 1.51
 
 
 def test_a_loose_tolerance_is_kept_where_it_does_no_harm():
