@@ -91,7 +91,10 @@ def prior_figure(shown: list[Marginal]) -> Figure:
             np.clip(reach[0], low - (high - low), low), np.clip(reach[1], high, high + (high - low)), 46
         )
         panel.stairs(_density(prior, edges[::3]), edges[::3], color=GREY, alpha=0.35, fill=True, label="prior")
-        panel.stairs(_density(own.scaled(own.draws.ravel()), edges), edges, color=BLUE, lw=1.6, label="posterior")
+        heights = _density(own.scaled(own.draws.ravel()), edges)
+        panel.stairs(heights, edges, color=BLUE, lw=1.6, label="posterior")
+        # A vague prior piles up at 0, and would dwarf the posterior.
+        panel.set_ylim(0, min(panel.get_ylim()[1], 1.6 * heights.max()))
         if edges[0] <= (estimate := float(own.scaled(np.array(own.estimate)))) <= edges[-1]:
             panel.axvline(estimate, color=VERMILION, lw=1.2, ls="--", label="estimate")
         panel.set_xlabel(own.label("\n"), fontsize=9)

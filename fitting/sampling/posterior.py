@@ -1,7 +1,6 @@
 """Sample the posterior around the optima that a search found."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from ...engine.workers import Workers
 from ..density.likelihood import PRECISE, QUICK
 from ..density.target import Target
 from ..search.laplace import prior_widths
-from ..search.multistart import distinct_optima, run_start
 from ..search.optimiser import Optimum
+from .further_starts import with_optima_along_axes, with_optima_near_draws
 from .modes import SampledMode, divide
 from .regions import Region, around_optima, overlooked
 from .sampler import Sample, sample
@@ -46,14 +45,15 @@ def sample_posterior(
     look_again: bool = True,
 ) -> Posterior:
     prior, widths = target.space.draw_prior(_PRIOR_DRAWS, generator(seed, "prior")), prior_widths(target.space)
-    regions, optima, key = around_optima(target, known, widths, workers, "regions"), known, "steps"
+    optima = with_optima_along_axes(target, known, prior, workers) if look_again else known
+    regions, key = around_optima(target, optima, widths, workers, "regions"), "steps"
     for attempt in range(1, _MOST_ATTEMPTS + 1):
         target = replace(target, settings=_loosest_safe_settings(target, regions))
         drawn = sample(target, [region.part for region in regions], max_steps, seed, workers, walkers, key)
         modes = divide([regions[index].optimum for index in drawn.regions], drawn.claims, drawn.log_density)
         if not look_again:
             break
-        before, optima = optima, _with_optima_near_draws(target, drawn, optima, workers, f"from-{key}")
+        before, optima = optima, with_optima_near_draws(target, drawn, optima, workers, f"from-{key}")
         # A run that has spent its budget already says that it cannot be trusted.
         if not drawn.converged:
             break
@@ -80,18 +80,3 @@ def _loosest_safe_settings(target: Target, regions: list[Region]) -> Settings:
         if (np.abs(target.likelihood.total(values[near], settings)[0] - exact[near]) < _TOLERATED_ERROR).all():
             return settings
     return PRECISE
-
-
-def _with_optima_near_draws(
-    target: Target, drawn: Sample, known: list[Optimum], workers: Workers, key: str
-) -> list[Optimum]:
-    """The sampler may have found a mode that every start missed: search from each ensemble's best and last draws."""
-    if target.space.is_spread.any():
-        return known
-    points = [
-        z.reshape(-1, z.shape[-1])[index]
-        for z, h in zip(drawn.z, drawn.log_density, strict=True)
-        for index in (h.argmax(), -1)
-    ]
-    ends = list(workers.map(key, [partial(run_start, target, point) for point in points]))
-    return distinct_optima(target, ends, known, workers, f"{key}-finish")

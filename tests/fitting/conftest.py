@@ -1,8 +1,12 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import lampfit
+from lampfit.fitting.density.problem import make_problem
+from lampfit.fitting.density.target import make_target
+from lampfit.fitting.options import FitOptions
 
 
 @pytest.fixture(scope="session")
@@ -13,3 +17,14 @@ def fit_case():
         return lampfit.fit(*files, method=method, starts=starts, workers=1, **options)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def target_of(model_of):
+    """The posterior density of `model_of`'s model, given a dictionary of columns."""
+
+    def build(parameters, observe, data):
+        table = lampfit.datasets.read(pd.DataFrame(data))
+        return make_target(make_problem(model_of(parameters, observe), [table], FitOptions()))
+
+    return build
