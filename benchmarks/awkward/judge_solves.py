@@ -1,6 +1,7 @@
 """Cases for simulate, sobol, morris and sweep."""
 
 import re
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,13 @@ class Solve:
 
     def judge(self, variant):
         stated = Restated(self.model, variant)
-        paths = lampfit.simulate(stated.model, self.times * variant.time, workers=1)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "From about t = ", UserWarning)
+            paths = lampfit.simulate(stated.model, self.times * variant.time, workers=1)
+        # lampfit's own word that it cannot vouch for the path. NumPy's and SciPy's warnings still count as wrong.
+        if "warning" in paths.attrs:
+            yield REFUSED, paths.attrs["warning"]
+            return
         for name, exact in self.exact.items():
             found = stated.back(name, paths[name].values[0])
             yield from compare(name, found, exact, self.times, paths["failure"].values[0])
