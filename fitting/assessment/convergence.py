@@ -47,8 +47,8 @@ def optimiser_complaint(
         return Complaint(doubt, True, True)
     if profiles and profiles.beaten:
         return Complaint("A profile found a better fit than the one given. Try more --starts.")
-    # Where a value runs off, the search never rests, though the likelihood and the other values have settled.
-    if not best.converged and not running:
+    # Where a value runs off, or a scatter falls to 0, the search never rests, though the other values have settled.
+    if not (best.converged or running or target.likelihood.is_noise_free(best.point.arguments)):
         return Complaint(
             "The optimiser did not come to rest at a best fit. Try better starting values, or more --starts."
         )

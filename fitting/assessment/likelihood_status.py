@@ -74,14 +74,12 @@ def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Ar
 
 def _of_exact_fit(target: Target, values: Floats, local: list[Curvature], on_bound: Bools) -> list[Finding]:
     """With no scatter there is no scale to estimate, and the curvature alone says which of the others are fixed."""
-    parts = linearised(target, values)[0]
-    is_scale = ~np.any([part.moves_location for part in parts], axis=0)
-    is_scale &= target.likelihood.is_noise_free(target.likelihood.at(values).arguments)
-    return [
-        Finding(ON_BOUND)
-        if bound
-        else Finding(IDENTIFIED, (), own.stderr)
-        if own.stderr and not (scale or own.tied_to)
-        else Finding(TIED if own.tied_to else UNDETERMINED, own.tied_to)
-        for own, bound, scale in zip(local, on_bound, is_scale, strict=True)
-    ]
+    noise_free = target.likelihood.is_noise_free(target.likelihood.at(values).arguments)
+    is_scale = ~np.any([part.moves_location for part in linearised(target, values)[0]], axis=0)
+    findings = []
+    for own, bound, scale in zip(local, on_bound, is_scale, strict=True):
+        if own.stderr and not (own.tied_to or (scale and noise_free)):
+            findings.append(Finding(IDENTIFIED, (), None if noise_free and is_scale.any() else own.stderr))
+        else:
+            findings.append(Finding(ON_BOUND) if bound else Finding(TIED if own.tied_to else UNDETERMINED, own.tied_to))
+    return findings

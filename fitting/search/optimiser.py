@@ -101,9 +101,9 @@ def optimise(
         if rescued is point:
             break
         point, converged = local_search(objective, rescued.z, min(budget, 300), moving, gain)
-    diverging = np.zeros(len(start))
+    diverging, sizes = np.zeros(len(start)), objective.sizes(point.z)
     for index in np.flatnonzero((np.abs(point.z) > _FAR_OUT) & moving).tolist():
-        further = _moved(objective, point, index, point.z[index] + 30 * np.sign(point.z[index]))
+        further = _moved(objective, point, index, point.z[index] + 30 * np.sign(point.z[index]) * sizes[index])
         diverging[index] = np.sign(point.z[index]) * (further.log_density >= point.log_density - 1e-6)
     return Optimum(point, converged, diverging)
 
@@ -130,6 +130,19 @@ def refine(objective: Objective, start: Floats, budget: int, moving: Bools | Non
         if max(trials) > point.log_density + 0.01:
             return Optimum(point, False, optimum.diverging)
     return Optimum(point, optimum.converged, optimum.diverging)
+
+
+def nearby_optimum(objective: Objective, start: Floats, moving: Bools, gain: float) -> Point | None:
+    """The optimum, if a few Gauss-Newton steps reach it. With many parameters, lmfit takes far longer to set up."""
+    point = objective.point(start)
+    for _ in range(3 if point.log_density > -np.inf else 0):
+        step, promise = _newton_step(objective, point, moving)
+        if promise < gain:
+            return point
+        if not (trial := objective.point(point.z + step)).log_density > point.log_density + promise / 4:
+            break
+        point = trial
+    return None
 
 
 def _newton_step(objective: Objective, point: Point, active: Bools) -> tuple[Floats, float]:

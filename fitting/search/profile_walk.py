@@ -15,7 +15,7 @@ from ..density.obstacles import FAILED_SOLVES, leaves_the_range, obstacle
 from ..density.target import Target
 from .matrices import inverse
 from .objective import Objective, Point
-from .optimiser import optimise
+from .optimiser import nearby_optimum, optimise
 
 # A gain in log-likelihood that is worth starting the profiles again for.
 BETTER = 0.02
@@ -117,14 +117,14 @@ class _Profile:
         return _Visit(float(self._position(z[None])[0]), z, score, sound and possible)
 
     def _marginal(self, point: Point) -> float:
-        """The log density without the parameter's own prior. For a spread, Laplace's integral over the others."""
-        index, others = self.quantity, ~self.space.is_spread
+        """The log density without the parameter's own prior. For a spread, Laplace's integral over the groups."""
+        index, groups = self.quantity, self.space.is_random_effect
         assert isinstance(index, int)
-        jacobian = self.transform.forward(np.where(np.arange(len(others)) == index, point.z, 0)[None])[1][0]
+        jacobian = self.transform.forward(np.where(np.arange(len(groups)) == index, point.z, 0)[None])[1][0]
         score = point.log_density - self.space.own_log_prior(index, point.values) - float(jacobian)
-        if others[index]:
+        if not self.space.is_spread[index]:
             return score
-        return score - float(np.linalg.slogdet(self.objective.precision(point)[np.ix_(others, others)])[1]) / 2
+        return score - float(np.linalg.slogdet(self.objective.precision(point)[np.ix_(groups, groups)])[1]) / 2
 
     def value(self, position: float) -> float:
         if not isinstance(self.quantity, int):
@@ -158,8 +158,11 @@ class _Profile:
                 rough=True,
             )
         start = max(starts, key=lambda z: objective.point(z).log_density)
-        found = optimise(objective, start, self.pace.budget, moving, self.pace.gain)
-        visit = self._visit(found.point.z, found.converged)
+        if point := nearby_optimum(objective, start, moving, 100 * self.pace.gain):
+            visit = self._visit(point.z, True)
+        else:
+            found = optimise(objective, start, self.pace.budget, moving, self.pace.gain)
+            visit = self._visit(found.point.z, found.converged)
         return visit if np.isfinite(visit.position) else _Visit(position, start, -np.inf, False)
 
     def _refit_thoroughly(self, visit: _Visit, position: float) -> _Visit:
