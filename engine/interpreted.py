@@ -133,7 +133,7 @@ class _Solver:
         """Step towards the edge, for as long as one stepper can."""
         solution, floors, span = self.solution, self._floors(index), edge - start
         # The stepper works in units of each state's size and of the stretch, so that its own constants favour no unit.
-        unit: Floats = 2.0 ** np.round(np.log2(np.maximum(np.abs(states), floors / self.settings.rtol)))
+        unit = np.ldexp(1.0, np.frexp(np.maximum(np.abs(states), floors / self.settings.rtol))[1]).astype(np.float64)
         stepper = self.method(
             lambda clock, y: self._rates(start + clock * span, y * unit) * (span / unit),
             0.0,

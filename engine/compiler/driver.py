@@ -123,8 +123,8 @@ class _Block:
         step = (rosenbrock_step if self.stiff else explicit_step)(self.equations, t, h, states, rates)
 
         weights = self.tolerance.weights(states, rates, step.states)
-        error = sum_of_squares(step.errors, weights) * (1 / len(states))
-        error = _or_nan(error, step.states + (step.rates if self.stiff else []))
+        undefined = _or_nan(routine.reals(0), step.states + (step.rates if self.stiff else []))
+        error = sum_of_squares(step.errors, weights).times_plus(1 / len(states), undefined)
         proposed = h * _step_factor(error)
         # A step that an edge cut short says nothing against the longer one.
         self.h.set(((error <= 1) & lands).choose(proposed.at_least(wished), proposed), running)
