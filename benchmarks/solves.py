@@ -99,15 +99,14 @@ def measure(case: Case, library: str, exact: Floats) -> list[dict[str, Any]]:
 def cost_of_checks(case: Case) -> str:
     """The time of `simulate` with its check over that without, at the default tolerance."""
 
-    def timed(sets: Floats, confirm: bool) -> float:
-        def solve(sets: Floats) -> Any:
-            return lampfit.simulate(
-                case.model, case.times, dict(zip(case.varied, sets.T, strict=True)), confirm=confirm
-            )
+    def seconds(sets: Floats, confirm: bool) -> float:
+        values, start = dict(zip(case.varied, sets.T, strict=True)), time.process_time()
+        lampfit.simulate(case.model, case.times, values, confirm=confirm)
+        return time.process_time() - start
 
-        return microseconds(solve, sets)
-
-    ratios = (f"{timed(case.sets(n), True) / timed(case.sets(n), False):.3g} at {n}" for n in BATCHES)
+    # In pairs, so that a change in the machine's load touches both alike.
+    medians = (np.median([seconds(s, True) / seconds(s, False) for _ in range(25)]) for s in map(case.sets, BATCHES))
+    ratios = (f"{ratio:.3g} at {batch}" for ratio, batch in zip(medians, BATCHES, strict=True))
     return f"Checked over unchecked: {', '.join(ratios)}"
 
 

@@ -26,22 +26,25 @@ def filled(tmp_path_factory):
     cache = tmp_path_factory.mktemp("raced")
     first, second = map(output, [start(cache), start(cache)])
     assert first == second
-    (path,) = cache.iterdir()
-    return path, first
+    # One solver for the run, and one for its check.
+    one, other = cache.iterdir()
+    return (one, other), first
 
 
 def test_a_cached_solver_is_used_and_not_rewritten(filled):
-    path, expected = filled
-    before = path.stat().st_ino
-    assert output(start(path.parent)) == expected
-    assert path.stat().st_ino == before
+    paths, expected = filled
+    before = [path.stat().st_ino for path in paths]
+    assert output(start(paths[0].parent)) == expected
+    assert [path.stat().st_ino for path in paths] == before
 
 
 def test_a_damaged_entry_is_rebuilt(filled, tmp_path):
-    path, expected = filled
-    (tmp_path / path.name).write_bytes(path.read_bytes()[:-200])
+    paths, expected = filled
+    for path in paths:
+        (tmp_path / path.name).write_bytes(path.read_bytes()[:-200])
     assert output(start(tmp_path)) == expected
-    assert (tmp_path / path.name).read_bytes() == path.read_bytes()
+    for path in paths:
+        assert (tmp_path / path.name).read_bytes() == path.read_bytes()
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(filled, tmp_path):
