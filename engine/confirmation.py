@@ -13,7 +13,7 @@ import numpy as np
 from ..common.types import Bools, Floats, Ints
 from ..common.words import figure, listed
 from ..models.evaluate import Formulas, Values
-from .settings import Settings
+from .settings import DEEPEST, Settings
 from .solution import Solution
 from .solver import NO_TIMES, solve
 from .status import Status
@@ -24,7 +24,7 @@ _SAMPLE, _PYTHON_SAMPLE, _ONE_IN = 8, 4, 512
 # Errors add up over a run, to this many tolerances without anything being wrong.
 _GROWTH, _CLOSEST = 1000, 1e-9
 _PYTHON_RTOL = 1e-10
-_TIGHTEST, _DEEPEST = 2e-12, 1e-72
+_TIGHTEST = 2e-12
 _TIMES_IN_A_DIAGNOSIS = 257
 
 
@@ -68,10 +68,10 @@ def confirmed_solve(
 
 def _tighter(settings: Settings) -> Settings | None:
     """A state that was taken to be negligible may come back, so each round follows it further down as well."""
-    if settings.rtol <= _TIGHTEST and settings.negligible <= _DEEPEST:
+    if settings.rtol <= _TIGHTEST and settings.negligible <= DEEPEST:
         return None
     tighter = settings.stricter() if settings.rtol > _TIGHTEST else settings
-    negligible = min(settings.negligible, max(settings.negligible**3, _DEEPEST))
+    negligible = min(settings.negligible, max(settings.negligible**3, DEEPEST))
     return replace(tighter, negligible=negligible, max_steps=settings.max_steps)
 
 

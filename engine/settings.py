@@ -8,6 +8,8 @@ from ..common.errors import InputError
 
 # A check is this many times tighter than what it checks, down to where rounding error takes over.
 TIGHTER, TIGHTEST = 100, 1e-13
+# The share of its size down to which a state is followed, once it seems that a negligible one has come back.
+DEEPEST = 1e-72
 
 
 @dataclass(frozen=True)

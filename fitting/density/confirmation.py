@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.types import Floats
 from ...engine.settings import Settings
-from .likelihood import Likelihood
+from .likelihood import Likelihood, thorough
 from .obstacles import lost_in_rounding, obstacle
 
 # In log-likelihood. An error of this size changes a posterior's weights by a twentieth.
@@ -29,7 +29,10 @@ def disagreement(likelihood: Likelihood, sets: Floats, settings: Settings) -> st
             return f"The log-likelihood{likelihood.vector.place(values)} is lost in {fault}"
     if not likelihood.model.states or likelihood.is_exact(scores[0].arguments):
         return None
-    first, second = np.array([s.log_likelihood for s in scores]), likelihood.total(sets, settings.second_opinion())[0]
+    first, second = (
+        np.array([s.log_likelihood for s in scores]),
+        likelihood.total(sets, thorough(settings.second_opinion()))[0],
+    )
     gaps = np.where(first == second, 0, np.abs(first - second)) / likelihood.leeway(np.maximum(first, second))
     if gaps[worst := int(gaps.argmax())] <= _TOLERATED:
         return None

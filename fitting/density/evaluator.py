@@ -15,8 +15,8 @@ from ...models import Model
 from ...models.derivatives import tangents
 from ...models.evaluate import Formulas
 from ...models.graph import Node, names_in, symbol
+from ...models.rounding import rounding_errors
 from ..data.series import Rows
-from .rounding import rounding_errors
 from .vector import ParameterVector
 
 # Groups share one solve, at all their times, unless that gives this many times more values than are needed.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.types import Floats
-from ...engine.settings import Settings
+from ...engine.settings import DEEPEST, Settings
 from ...models import Model
 from ..data.series import EXACT, Series
 from .evaluator import Evaluation, Evaluator
@@ -20,6 +20,11 @@ QUICK = Settings(rtol=1e-6, max_steps=50_000)
 _CELLS_AT_ONCE = 1_000_000
 # A solved state has been rounded several times, where the bound counts once.
 ROUNDINGS = 16
+
+
+def thorough(settings: Settings) -> Settings:
+    """With every state followed as far down as it goes, however many steps that takes."""
+    return replace(settings, max_steps=Settings.max_steps, negligible=DEEPEST)
 
 
 class Score(NamedTuple):
@@ -57,9 +62,7 @@ class Likelihood:
         self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
 
     def _deep_enough(self, settings: Settings) -> Settings:
-        if self.strict:
-            # A state that was taken to be negligible may have come back.
-            settings = replace(settings.stricter(), max_steps=Settings.max_steps, negligible=settings.negligible**3)
+        settings = thorough(settings.stricter()) if self.strict else settings
         return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
 
     @cached_property

@@ -44,7 +44,7 @@ def rescaled(target: Target, values: Floats) -> Target | None:
     space = copy(target.space)
     lower, upper = np.where(curved & (free > 0), 0, old.lower), np.where(curved & (free < 0), 0, old.upper)
     space.transform = Transform(
-        lower, upper, np.where(changed, free, old.start), np.where(changed, alone * units, old.scale)
+        lower, upper, np.where(changed, free * (alone < 1), old.start), np.where(changed, alone * units, old.scale)
     )
     space.scales = np.where(changed, space.transform.scale, space.scales)
     return replace(target, space=space)

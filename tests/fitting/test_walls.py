@@ -8,9 +8,9 @@ import pytest
 from scipy import optimize, stats
 
 import lampfit
-from lampfit.fitting.density.rounding import rounding_errors
 from lampfit.models.evaluate import Formulas
 from lampfit.models.parser import parse
+from lampfit.models.rounding import rounding_errors
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -158,6 +158,16 @@ def test_a_loose_solve_is_caught_and_done_again(model_of, monkeypatch):
     (exact,), _ = optimize.curve_fit(lambda t, k: np.exp(-k * t), t, y, xtol=1e-14)
     assert result._problem.strict and result.converged
     assert result.parameters["estimate"]["k"] == pytest.approx(exact, abs=1e-7)
+
+
+def test_a_state_that_comes_back_from_next_to_nothing_is_followed(model_of):
+    """It falls to 1e-35 by t = 40, and is exp(r (t - 40) - 80) from then on."""
+    states = '[states]\nx = { initial = 1, rate = "where(t < 40, -2, r) * x" }'
+    t, y = np.array([79, 80, 81]), np.array([0.4, 2.1, 18.0])
+    result = fit(model_of("r = { value = 2 }", 'y = "normal(x, 0.2)"', states), {"t": t, "y": y}, starts=1)
+    (exact,), _ = optimize.curve_fit(lambda t, r: np.exp(r * (t - 40) - 80), t, y, p0=2.02, xtol=1e-14)
+    assert result.converged
+    assert result.parameters["estimate"]["r"] == pytest.approx(exact, abs=1e-6)
 
 
 def test_chaos_that_no_tolerance_resolves_is_refused_in_a_fit_and_flagged_in_a_forecast(model_of):
