@@ -13,20 +13,21 @@ from ...models.evaluate import Formulas
 from ...models.graph import number
 from ...models.model import Density, Parameter
 from ..data.binding import Bound
-from .truncated import Truncated, representable
+from .standardised import Standardised
+from .transforms import representable
+from .truncated import Truncated
 from .vector import ParameterVector
 
 LOCATION_SCALE = ("normal", "student_t", "cauchy", "lognormal")
-_NORMAL = DISTRIBUTIONS["normal"]
 
 
 @dataclass(frozen=True)
 class Prior:
     """Of one parameter's estimated copies. Values are (set, slot).
 
-    A hierarchical prior is non-centred: a copy's coordinate is its standardised deviation, or, where the family has no
-    location and scale or bounds cut it, its normal score. Either has a distribution that does not move with the
-    location or the scale, which removes the funnel between a group's value and the spread of the groups.
+    A hierarchical prior is non-centred: a copy's coordinate is its standardised deviation, or, where its range has
+    ends of its own, its normal score. The distribution of either hardly moves with the parents, which removes the
+    funnel between a group's value and the spread of the groups.
     """
 
     family: Distribution
@@ -40,45 +41,33 @@ class Prior:
     upper: float
     is_hierarchical: bool
 
-    @property
-    def _is_standardised(self) -> bool:
-        domain = self.family.domain
-        return self.family.name in LOCATION_SCALE and self.lower <= domain.lower and self.upper >= domain.upper
-
     def arguments(self, values: Floats) -> list[Floats]:
         return self.formulas({name: values[:, slots] for name, slots in self.parents.items()})
 
     def given(self, values: Floats) -> Truncated:
         return Truncated(self.family, self.arguments(values), self.lower, self.upper)
 
+    def _non_centred(self, values: Floats) -> Standardised | Truncated:
+        domain = self.family.domain
+        if self.family.name in ("uniform", "loguniform") or self.lower > domain.lower or self.upper < domain.upper:
+            return self.given(values)
+        return Standardised(self.family, self.arguments(values))
+
     def place(self, coordinates: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The copies at non-centred coordinates, given their parents in `values`, and the coordinates' log density."""
-        if not self._is_standardised:
-            own = self.given(values).value(coordinates)
-            return own, np.where(np.isnan(own), -np.inf, _NORMAL.log_density(coordinates, 0.0, 1.0))
-        *shape, location, scale = arguments = self.arguments(values)
-        own, standard = location + scale * coordinates, self.family
-        if self.family.name == "lognormal":
-            own, standard = representable(self.family, np.exp(own)), _NORMAL
-        density = standard.log_density(coordinates, *shape, 0.0, 1.0)
-        return own, np.where(self.family.accepts(*arguments), density, -np.inf)
+        form = self._non_centred(values)
+        return form.value(coordinates), np.where(form.is_valid, form.score_log_density(coordinates), -np.inf)
 
     def coordinates(self, values: Floats) -> Floats:
-        own = values[:, self.slots]
-        if not self._is_standardised:
-            return self.given(values).score(own)
-        *_, location, scale = self.arguments(values)
-        return np.asarray(((np.log(own) if self.family.name == "lognormal" else own) - location) / scale)
+        return self._non_centred(values).score(values[:, self.slots])
 
     def log_stretch(self, coordinates: Floats, values: Floats) -> Floats:
         """The log of each copy's derivative by its coordinate; NaN if its value is too coarse to give that back."""
-        own = values[:, self.slots]
-        if self._is_standardised:
-            stretch = np.log(self.arguments(values)[-1]) + (np.log(own) if self.family.name == "lognormal" else 0)
-        else:
-            stretch = _NORMAL.log_density(coordinates, 0.0, 1.0) - self.given(values).log_density(own)
-        inside = np.not_equal(own[..., None], representable(self.family, np.array([-np.inf, np.inf]))).all(axis=-1)
-        return np.where(inside & (stretch > np.log(1e6 * np.spacing(np.abs(own)))), stretch, np.nan)
+        own, (least, most) = values[:, self.slots], representable(self.family, np.array([-np.inf, np.inf]))
+        stretch = self._non_centred(values).log_stretch(coordinates, own)
+        return np.where(
+            (least < own) & (own < most) & (stretch > np.log(1e6 * np.spacing(np.abs(own)))), stretch, np.nan
+        )
 
 
 def fixed_log_density(
@@ -89,7 +78,7 @@ def fixed_log_density(
     The logarithms of x and of 1 - x come from the coordinates, since a vague prior has mass where x itself underflows.
     """
     if family.name == "lognormal":
-        return _NORMAL.unchecked_log_density(log_x, *arguments) - log_x, 0.0
+        return DISTRIBUTIONS["normal"].unchecked_log_density(log_x, *arguments) - log_x, 0.0
     if family.name == "loguniform":
         return -np.log(np.log(arguments[1] / arguments[0])) + np.zeros(x.shape), -log_x
     if family.name == "gamma":

@@ -14,8 +14,7 @@ from ...models.distributions import DISTRIBUTIONS, Distribution
 from ...models.model import Parameter
 from ..data.binding import Bound
 from .priors import LOCATION_SCALE, Prior, fixed_log_density, make_prior
-from .transforms import Transform
-from .truncated import representable
+from .transforms import Transform, representable
 from .vector import ParameterVector
 
 _MOST_REDRAWS = 1000

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...common.types import Floats
+from ...common.types import Bools, Floats
 
 # Below this logarithm, a number is too close to underflow for the incomplete gamma and beta functions.
 _UNDERFLOW = -600.0
@@ -37,7 +37,7 @@ class _LogConcave(Standard):
     """SciPy's functions where they hold, and beyond them Mills's ratio, which is right to six digits out there."""
 
     @abstractmethod
-    def _local(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+    def local(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         """The log density, its slope, and minus its second derivative."""
 
     @abstractmethod
@@ -55,7 +55,7 @@ class _LogConcave(Standard):
     def tails(self, u: Floats) -> tuple[Floats, Floats]:
         below, above = np.log(self._plain_tails(u))
         if (far := ~(np.minimum(below, above) > _UNDERFLOW) & np.isfinite(u)).any():
-            density, slope, bend = self._local(u)
+            density, slope, bend = self.local(u)
             outer = np.where(density > -np.inf, density - np.log(np.abs(slope) + bend / np.abs(slope)), -np.inf)
             inner = np.log(-np.expm1(outer))
             below = np.where(far, np.where(slope > 0, outer, inner), below)
@@ -71,7 +71,7 @@ class _LogConcave(Standard):
             if not far.any():
                 break
             reached = np.where(below < above, *self.tails(u))
-            step = (goal - reached) * np.exp(reached - self._local(u)[0]) * np.where(below < above, 1, -1)
+            step = (goal - reached) * np.exp(reached - self.local(u)[0]) * np.where(below < above, 1, -1)
             u = np.where(far & np.isfinite(step), u + step, u)
             far &= np.abs(goal - reached) > 1e-9 * np.abs(goal)
         return u
@@ -83,7 +83,7 @@ class LogGamma(_LogConcave):
 
     shape: Floats
 
-    def _local(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+    def local(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         x = np.exp(u)
         return self.shape * u - x - special.gammaln(self.shape), self.shape - x, x
 
@@ -109,7 +109,7 @@ class LogitBeta(_LogConcave):
     alpha: Floats
     beta: Floats
 
-    def _local(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+    def local(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         a, b, x, rest = self.alpha, self.beta, special.expit(u), special.expit(-u)
         density = a * special.log_expit(u) + b * special.log_expit(-u) - special.betaln(a, b)
         return density, a * rest - b * x, (a + b) * x * rest
@@ -122,9 +122,10 @@ class LogitBeta(_LogConcave):
         inner = special.betaincc(a, b, x, out=np.array(1 - outer), where=outer > 0.999)
         return np.where(u < 0, outer, inner), np.where(u < 0, inner, outer)
 
-    def _is_negative(self, below: Floats, above: Floats) -> Floats:
+    def _is_negative(self, below: Floats, above: Floats) -> Bools:
         a, b = self.alpha, self.beta
-        return np.where(below < above, below <= special.betainc(a, b, 0.5), above >= special.betainc(b, a, 0.5))
+        by_below, by_above = below <= special.betainc(a, b, 0.5), above >= special.betainc(b, a, 0.5)
+        return np.asarray(np.where(below < above, by_below, by_above))
 
     def _plain_quantile(self, below: Floats, above: Floats) -> Floats:
         left = self._is_negative(below, above)
@@ -139,4 +140,4 @@ class LogitBeta(_LogConcave):
         a, b, constant = self.alpha, self.beta, special.betaln(self.alpha, self.beta)
         is_far = np.minimum(below, above) < _UNDERFLOW
         left = np.where(is_far, below < above, self._is_negative(np.exp(below), np.exp(above)))
-        return np.where(left, (below + np.log(a) + constant) / a, -(above + np.log(b) + constant) / b)
+        return np.asarray(np.where(left, (below + np.log(a) + constant) / a, -(above + np.log(b) + constant) / b))

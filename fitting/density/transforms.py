@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from ...common.types import Floats, Ints
-from ...models.distributions.base import Domain
+from ...models.distributions.base import Distribution, Domain
 
 # A value stops here rather than under- or overflow, while its coordinate and its prior carry on.
 _LOG_LARGEST = 600
@@ -67,3 +67,26 @@ class Transform:
     def limit(self, index: int, sign: float) -> float:
         """The value that a slot tends to as its coordinate runs off in that direction."""
         return float((self.upper if sign * self._span[index] > 0 else self.lower)[index])
+
+
+class Link:
+    """The scale on which a family's variable has no bounds: its own, its logarithm or its log odds."""
+
+    def __init__(self, family: Distribution) -> None:
+        self._is_real, self._is_share = family.domain.lower < 0, family.domain.upper == 1
+
+    def __call__(self, x: Floats) -> Floats:
+        return x if self._is_real else np.asarray(logit(x) if self._is_share else np.log(x))
+
+    def inverse(self, u: Floats) -> Floats:
+        return u if self._is_real else np.asarray(expit(u) if self._is_share else np.exp(u))
+
+    def log_stretch(self, x: Floats) -> Floats:
+        """The log of the derivative of x by its link."""
+        return np.zeros(x.shape) if self._is_real else np.asarray(np.log(x * (1 - x) if self._is_share else x))
+
+
+def representable(family: Distribution, x: Floats) -> Floats:
+    """Off the ends of the family's range, which only rounding can reach, and where a model may be undefined."""
+    domain = family.domain
+    return np.clip(x, SMALLEST if domain.lower == 0 else -LARGEST, min(np.nextafter(domain.upper, 0), LARGEST))

@@ -10,7 +10,7 @@ from scipy import special
 from ...common.types import Bools, Floats
 from ...models.distributions import Distribution
 from .tails import LogGamma, LogitBeta, Normal, Standard
-from .transforms import LARGEST, SMALLEST
+from .transforms import Link, representable
 
 _Map = Callable[[Any], Any]
 # A cut that holds under this share of its tail is too narrow for the density to vary across it.
@@ -19,15 +19,12 @@ _NARROW = 1e-7
 _COLLAPSED = -1e10
 
 
-def _unchanged(x: Any) -> Any:
-    return x
-
-
-def _standardised(name: str, arguments: Sequence[Floats]) -> tuple[Standard, _Map, _Map]:
+def _standard_form(family: Distribution, arguments: Sequence[Floats]) -> tuple[Standard, _Map, _Map]:
     """The standard distribution behind a family, and the maps to it and back."""
+    name = family.name
     if name in ("normal", "lognormal"):
-        (mu, sigma), (link, unlink) = arguments, (np.log, np.exp) if name == "lognormal" else (_unchanged, _unchanged)
-        return Normal(), lambda x: (link(x) - mu) / sigma, lambda u: unlink(mu + sigma * u)
+        (mu, sigma), link = arguments, Link(family)
+        return Normal(), lambda x: (link(x) - mu) / sigma, lambda u: link.inverse(mu + sigma * u)
     if name in ("student_t", "cauchy"):
         nu, mu, sigma = arguments if name == "student_t" else (np.ones(1), *arguments)
         width = sigma * np.sqrt(nu)
@@ -58,19 +55,17 @@ class Truncated:
     """
 
     def __init__(self, family: Distribution, arguments: Sequence[Floats], lower: float, upper: float) -> None:
-        self.family, self.arguments, domain = family, arguments, family.domain
+        self.family, self.arguments = family, arguments
         first, last = family.support(*arguments)
         self.lower, self.upper = np.maximum(first, lower), np.minimum(last, upper)
         self.is_valid: Bools = family.accepts(*arguments) & (self.lower < self.upper)
         self._is_uniform = family.name in ("uniform", "loguniform")
-        # The scale on which the family has no bounds. A uniform prior is flat on it, and so is any that is cut narrow.
-        self._link, self._unlink = (_unchanged, _unchanged) if domain.lower < 0 else (np.log, np.exp)
-        if domain.upper == 1:
-            self._link, self._unlink = special.logit, special.expit
+        # A uniform prior is flat on this scale, and so is any that is cut narrow.
+        self._link = Link(family)
         self._start = self._link(self.lower)
         self._width = self._link(self.upper) - self._start
         if not self._is_uniform:
-            self._standard, self._to_standard, self._from_standard = _standardised(family.name, arguments)
+            self._standard, self._to_standard, self._from_standard = _standard_form(family, arguments)
             self._ends = [self._standard.tails(self._to_standard(end)) for end in (self.lower, self.upper)]
 
     @cached_property
@@ -81,24 +76,26 @@ class Truncated:
 
     def log_mass(self) -> Floats:
         """Of the uncut prior within the bounds."""
-        middle = self._unlink(self._start + self._width / 2)
-        flat = self.family.log_density(middle, *self.arguments) - self._flat_log_density(middle)
+        middle = self._link.inverse(self._start + self._width / 2)
+        flat = self.family.log_density(middle, *self.arguments) + np.log(self._width) + self._link.log_stretch(middle)
         return np.asarray(flat if self._is_uniform else np.where(self._mass[1], flat, self._mass[0]))
-
-    def _flat_log_density(self, x: Floats) -> Floats:
-        domain = self.family.domain
-        stretch = np.log(x) + np.log1p(-x / domain.upper) if domain.lower == 0 else np.zeros(np.shape(x))
-        return np.asarray(-np.log(self._width) - stretch)
 
     def log_density(self, x: Floats) -> Floats:
         """NaN where rounding has taken its digits."""
         mass = self.log_mass()
         return np.where(mass > _COLLAPSED, self.family.log_density(x, *self.arguments) - mass, np.nan)
 
+    def score_log_density(self, score: Floats) -> Floats:
+        return np.asarray(-(score**2 + np.log(2 * np.pi)) / 2)
+
+    def log_stretch(self, score: Floats, x: Floats) -> Floats:
+        """The log of the value's derivative by its score."""
+        return self.score_log_density(score) - self.log_density(x)
+
     def value(self, score: Floats) -> Floats:
         """The quantile at a normal score. One that would under- or overflow stays just inside the family's range."""
         if self._is_uniform or self._mass[1].any():
-            x = self._unlink(self._start + self._width * special.ndtr(score))
+            x = self._link.inverse(self._start + self._width * special.ndtr(score))
         if not self._is_uniform:
             # Each tail is a weighted mean of those at the two bounds, so nothing is subtracted.
             (first, last), below, above = self._ends, special.log_ndtr(score), special.log_ndtr(-score)
@@ -118,9 +115,3 @@ class Truncated:
             np.add(*_between(*ends)) - self._mass[0] for ends in ((self._ends[0], own), (own, self._ends[1]))
         )
         return np.where(self._mass[1], flat, Normal().quantile(below, above))
-
-
-def representable(family: Distribution, x: Floats) -> Floats:
-    """Off the ends of the family's range, which only rounding can reach, and where a model may be undefined."""
-    domain = family.domain
-    return np.clip(x, SMALLEST if domain.lower == 0 else -LARGEST, min(np.nextafter(domain.upper, 0), LARGEST))

@@ -33,7 +33,7 @@ class Mixture:
         constants = (
             np.log(self.weights) + gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi) - volumes
         )
-        return np.linalg.inv(self.roots), constants[:, None]
+        return np.asarray(np.linalg.inv(self.roots), dtype=np.float64), constants[:, None]
 
     def assess(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The log density at each point; and by (component, point), its share of that and the squared distance."""

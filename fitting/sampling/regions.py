@@ -69,15 +69,22 @@ def overlooked(
         return np.asarray(np.max([proposal.assess(z)[0] for proposal in drawn.proposals], axis=0))
 
     total = float(np.mean(drawn.log_density[:, -1].ravel() - log_proposal(np.vstack(list(drawn.z[:, -1])))))
-    least, found = total + np.log(_LEAST_SHARE), list[Region]()
+    least, found, random = total + np.log(_LEAST_SHARE), list[Region](), generator(seed, key)
 
     def consider(region: Region) -> None:
         if region.laplace.log_mass > least and not any(region.laplace.coincides(r.laplace) for r in regions + found):
             found.append(region)
 
+    def unexplained_log_mass(part: Part) -> float:
+        """By importance sampling."""
+        z = part.step(np.zeros((_PROBES, target.space.size)), np.ones(_PROBES), random)
+        heights = target.log_density(z)[0]
+        heights[heights < total + log_proposal(z) + _UNEXPLAINED] = -np.inf
+        return float(np.logaddexp.reduce(heights - part.log_density(z)) - np.log(_PROBES))
+
     for region in late:
         consider(region)
-    z, heights, promise = _probes(target, drawn, regions, total, prior, widths, generator(seed, key))
+    z, heights, promise = _probes(target, drawn, regions, total, prior, widths, random)
     z, heights, promise = (array[promise > least] for array in (z, heights, promise))
     explained = total + log_proposal(z)
     for number in range(_MOST_FOLLOWED):
@@ -90,7 +97,9 @@ def overlooked(
             np.logaddexp(explained, region.part.log_density(z) + region.laplace.log_mass),
             -np.inf,
         )
-        consider(region)
+        # Away from a top, curvature says little about mass, and a second run is dear.
+        if "z" in done or unexplained_log_mass(region.part) > least:
+            consider(region)
     return found
 
 

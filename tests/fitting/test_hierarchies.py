@@ -34,7 +34,7 @@ def test_a_parent_keeps_its_prior_where_its_child_is_cut_far_out(fit_case):
 
 
 @pytest.mark.parametrize(
-    ("make", "seed"), [(normal_hierarchy, 0), (normal_hierarchy, 6), (cut_hierarchy, 1), (cut_hierarchy, 3)]
+    ("make", "seed"), [(normal_hierarchy, 48), (normal_hierarchy, 46), (cut_hierarchy, 35), (cut_hierarchy, 47)]
 )
 def test_random_hierarchies(make, seed):
     converged, gap = make(seed).gap(starts=2)

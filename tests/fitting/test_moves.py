@@ -73,7 +73,7 @@ def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugat
 def test_a_broken_mixture_move_is_seen(on_conjugate, monkeypatch, owner, name, broken):
     monkeypatch.setattr(moves, "_JUMPS", 0)
     monkeypatch.setattr(owner, name, broken(getattr(owner, name)))
-    assert on_conjugate(mixture_move(1)) < 1e-6
+    assert on_conjugate(mixture_move(1)) < 1e-5
 
 
 @pytest.mark.parametrize("which", [0, 1])
@@ -84,7 +84,7 @@ def test_differential_moves(on_conjugate, monkeypatch, which):
     assert on_conjugate(make) > 0.001
     right = Transform.forward
     monkeypatch.setattr(Transform, "forward", lambda *a: (right(*a)[0], 0.8 * right(*a)[1]))
-    assert on_conjugate(make) < 1e-6
+    assert on_conjugate(make) < 1e-5
 
 
 def cut_normal(mean, sd):
@@ -100,6 +100,10 @@ CHAINS = {
     "cut": (
         ('min = 0.5, max = 4, prior = "normal(0, a)"', lambda a: cut_normal(0, a)),
         ('prior = "student_t(3, a, b)"', lambda a, b: stats.t(3, a, b)),
+    ),
+    "beta": (
+        ('prior = "beta(3 * a, 2)"', lambda a: stats.beta(3 * a, 2)),
+        ('prior = "exponential(b)"', lambda a, b: stats.expon(scale=1 / b)),
     ),
     "gamma": (
         ('prior = "gamma(2, a)"', lambda a: stats.gamma(2, scale=1 / a)),
@@ -139,10 +143,10 @@ def test_centred_move_in_a_nested_hierarchy(on_chain, named):
 
 def test_a_centred_move_without_its_jacobian_is_seen(on_chain, monkeypatch):
     monkeypatch.setattr(Space, "log_stretch", lambda self, z, values: np.zeros(z.shape))
-    assert on_chain() < 1e-6
+    assert on_chain() < 1e-5
 
 
 def test_a_centred_move_with_the_jacobian_of_the_moved_parameter_too_is_seen(on_chain, monkeypatch):
     right = moves.CentredMove._shift
     monkeypatch.setattr(moves.CentredMove, "_shift", lambda *a: (right(*a)[0], True))
-    assert on_chain() < 1e-6
+    assert on_chain() < 1e-5

@@ -1,5 +1,7 @@
 """Priors that are cut, far out or vague, against quadrature of SciPy's densities."""
 
+import io
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -7,6 +9,7 @@ from scipy import integrate, special, stats
 import lampfit
 from lampfit.fitting.density.truncated import Truncated
 from lampfit.models.distributions import DISTRIBUTIONS
+from lampfit.reports.posterior_figures import marginals, prior_figure
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 INF = np.inf
@@ -66,6 +69,16 @@ def test_the_coordinates_prior_has_mass_1_even_where_values_under_or_overflow(ta
     assert np.isfinite(space.coordinates(space.draw_prior(1000, np.random.default_rng(0)))).all()
 
 
+@pytest.mark.parametrize("parent", [1e-3, 1, 1e20])
+@pytest.mark.parametrize("prior", ["gamma(a, 2)", "beta(a, 3 * a)", "beta(2, a)", "exponential(a)", "lognormal(0, a)"])
+def test_a_childs_coordinate_has_mass_1_whatever_its_parent(target_of, prior, parent):
+    parameters = f'a = {{ value = 1, prior = "lognormal(0, 50)" }}\nx = {{ value = 0.5, prior = "{prior}" }}'
+    space, z = target_of(parameters, 'y = "normal(x, 1)"', {"y": [0]}).space, np.linspace(-30, 30, 120_001)
+    _, log_prior, log_jacobian = space.evaluate(np.column_stack([np.full(len(z), np.log(parent)), z]))
+    marginal = integrate.trapezoid(np.exp(log_prior + log_jacobian - space.log_normaliser), z)
+    assert marginal == pytest.approx(stats.norm.pdf(np.log(parent), 0, 50), rel=1e-3)
+
+
 def test_prior_draws_far_in_either_tail_of_their_parent(target_of):
     parameters = (
         'mu = { value = 0, prior = "normal(0, 100)" }\nx = { value = 0, min = -1, max = 1, prior = "normal(mu, 1)" }'
@@ -87,13 +100,13 @@ def test_limits_in_the_wrong_order_are_drawn_again(target_of):
     assert stats.kstest(a, stats.beta(1, 2).cdf).pvalue > 0.001
 
 
-def test_a_vague_gamma_prior_on_a_precision_and_on_a_rate_that_the_data_leave_at_0(model_of, line_data, tmp_path):
+def test_a_vague_gamma_prior_on_a_precision_and_on_a_rate_that_the_data_leave_at_0(model_of, line_data):
     parameters = "\n".join(f'{name} = {{ value = 1, prior = "gamma(0.001, 0.001)" }}' for name in ("tau", "rate"))
     model = model_of(parameters, 'y = "normal(1 + 2 * x, 1 / sqrt(tau))"\nk = "poisson(rate)"')
-    result = lampfit.fit(model, line_data.assign(k=0), starts=4, workers=1, out=tmp_path / "run")
+    result = lampfit.fit(model, line_data.assign(k=0), starts=4, workers=1)
     tau, rate = (result.posterior["posterior"][name].values.ravel() for name in ("tau", "rate"))
     squares = ((line_data.y - 1 - 2 * line_data.x) ** 2).sum()
     assert result.converged
     assert stats.kstest(tau, stats.gamma(7.001, scale=1 / (0.001 + squares / 2)).cdf).statistic < 0.03
     assert np.mean(rate > 1e-100) == pytest.approx(stats.gamma(0.001, scale=1 / 14.001).sf(1e-100), abs=0.025)
-    assert list(tmp_path.rglob("prior_posterior.png"))
+    prior_figure(marginals(result)).savefig(io.BytesIO())
