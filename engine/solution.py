@@ -20,8 +20,8 @@ class Solution:
     status: Ints
     reached: Floats
     steps: Floats
-    # (state, set): the size that its error was measured against at the start, and its largest absolute value. Peaks are
-    # sure only in a set that has a state which starts at 0.
+    # (state, set): the size that its error was measured against at the start, and the size that it proved
+    # to have: its peak if it starts at 0, and else its start.
     sizes: Floats
     peaks: Floats
     # Whether the stiff method solved it.
@@ -39,6 +39,15 @@ class Solution:
             peaks=np.zeros((system.sized, count)),
             stiff=np.zeros(count, dtype=np.bool_),
         )
+
+    def only(self, sets: Ints) -> Solution:
+        return Solution(*(ours[:, sets] if ours.ndim > 1 else ours[sets] for ours in vars(self).values()))
+
+    def blank_failures(self, times: Floats) -> None:
+        if self.status.any():
+            failed = self.status != Status.SOLVED
+            self.paths[:, failed[:, None] & (times >= self.reached[:, None])] = np.nan
+            self.watched[:, failed] = np.nan
 
     def overwrite(self, sets: Ints, retried: Solution) -> None:
         for field in fields(self):

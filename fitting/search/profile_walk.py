@@ -15,7 +15,7 @@ from ..density.obstacles import FAILED_SOLVES, leaves_the_range, obstacle
 from ..density.target import Target
 from .matrices import inverse
 from .objective import Objective, Point
-from .optimiser import optimise
+from .optimiser import nearby_optimum, optimise
 
 # A gain in log-likelihood that is worth starting the profiles again for.
 BETTER = 0.02
@@ -43,10 +43,12 @@ class Pace:
     # How often a step may be tried again shorter, and how many refits may pin the limit down.
     retreats: int
     refinements: int
+    # A walk that crosses within so many steps has ended where the curvature said, and needs no other starts.
+    trusted_steps: int
 
 
 # One draws the curve and places its limit. The other asks only whether there is one, mostly in a single refit.
-THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8), Pace(2.4, 6, 60, 1e-5, 8, 0)
+THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8, 0), Pace(2.4, 6, 60, 1e-5, 8, 0, 2)
 
 
 @dataclass(frozen=True)
@@ -115,14 +117,14 @@ class _Profile:
         return _Visit(float(self._position(z[None])[0]), z, score, sound and possible)
 
     def _marginal(self, point: Point) -> float:
-        """The log density without the parameter's own prior. For a spread, Laplace's integral over the others."""
-        index, others = self.quantity, ~self.space.is_spread
+        """The log density without the parameter's own prior. For a spread, Laplace's integral over the groups."""
+        index, groups = self.quantity, self.space.is_random_effect
         assert isinstance(index, int)
-        jacobian = self.transform.forward(np.where(np.arange(len(others)) == index, point.z, 0)[None])[1][0]
+        jacobian = self.transform.forward(np.where(np.arange(len(groups)) == index, point.z, 0)[None])[1][0]
         score = point.log_density - self.space.own_log_prior(index, point.values) - float(jacobian)
-        if others[index]:
+        if not self.space.is_spread[index]:
             return score
-        return score - float(np.linalg.slogdet(self.objective.precision(point)[np.ix_(others, others)])[1]) / 2
+        return score - float(np.linalg.slogdet(self.objective.precision(point)[np.ix_(groups, groups)])[1]) / 2
 
     def value(self, position: float) -> float:
         if not isinstance(self.quantity, int):
@@ -156,8 +158,11 @@ class _Profile:
                 rough=True,
             )
         start = max(starts, key=lambda z: objective.point(z).log_density)
-        found = optimise(objective, start, self.pace.budget, moving, self.pace.gain)
-        visit = self._visit(found.point.z, found.converged)
+        if point := nearby_optimum(objective, start, moving, 100 * self.pace.gain):
+            visit = self._visit(point.z, True)
+        else:
+            found = optimise(objective, start, self.pace.budget, moving, self.pace.gain)
+            visit = self._visit(found.point.z, found.converged)
         return visit if np.isfinite(visit.position) else _Visit(position, start, -np.inf, False)
 
     def _refit_thoroughly(self, visit: _Visit, position: float) -> _Visit:
@@ -189,8 +194,7 @@ class _Profile:
             if rise > pace.stride + 0.8 and retreats < pace.retreats and can_shorten:
                 retreats, self.step = retreats + 1, self.step / min(rise / pace.stride, 3)
                 continue
-            # A walk that ends about where the curvature said it would has not strayed to another optimum.
-            if (self._root(visit) >= self.goal and attempt > 1) or not visit.sound:
+            if (self._root(visit) >= self.goal and attempt >= pace.trusted_steps) or not visit.sound:
                 visit = self._refit_thoroughly(visit, position)
             if self._root(visit) >= self.goal and (blocked := self._blocked(last, visit)):
                 return blocked
@@ -199,8 +203,8 @@ class _Profile:
                 return (End.CROSSED, self._crossing(last, visit)) if visit.sound else (End.UNKNOWN, np.nan)
             if (
                 pace is QUICK
-                and not self.space.with_priors
                 and visit.log_likelihood > self.origin.log_likelihood + BETTER
+                and not self.space.with_priors
             ):
                 break
             before, last, stalls = last, visit, 0
