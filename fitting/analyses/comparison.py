@@ -11,9 +11,9 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.notebook import Displayed
 from ...common.types import Floats, Ints
-from ...common.words import Verdict, counted
+from ...common.words import Verdict, counted, listed
 from ...engine.workers import Workers
-from ..assessment.verdict import autocorrelation_warnings
+from ..assessment.verdict import NO_SCATTER, autocorrelation_warnings
 from ..density.target import make_target
 from ..result import FitResult
 from ..sampling import arviz_adapter
@@ -159,9 +159,10 @@ def run_comparison(results: Mapping[str, FitResult], orders: Mapping[str, Ints],
         scores["elpd_diff"], scores["diff_se"] = [gap.sum() for gap in gaps], [_error_of_sum(gap) for gap in gaps]
     else:
         scores = scores.sort_values("aic", kind="stable", ignore_index=True)
-    return ComparisonResult(
-        _verdict(scores, by_loo, all(r.converged for r in results.values())), tuple(warnings), scores
-    )
+    verdict = _verdict(scores, by_loo, all(r.converged for r in results.values()))
+    if exact := [name for name, result in results.items() if NO_SCATTER in result.warnings]:
+        verdict = Verdict(f"These runs cannot be ranked. For {listed(exact)}: {NO_SCATTER}", False)
+    return ComparisonResult(verdict, tuple(warnings), scores)
 
 
 def _is_hierarchical(result: FitResult) -> bool:
@@ -205,9 +206,7 @@ def _verdict(scores: pd.DataFrame, by_loo: bool, converged: bool) -> Verdict:
         )
     else:
         clear = second["aic"] - best["aic"] > 4
-        points.append(
-            "A run made with --method lsq has no posterior, so the runs are ranked by AIC. A clear lead is over 4."
-        )
+        points.append("A run has no posterior, so the runs are ranked by AIC. A clear lead is over 4.")
     for criterion in ("aic", "bic"):
         if len(ranked := scores.dropna(subset=criterion).sort_values(criterion)) > 1:
             gap = ranked[criterion].iloc[1] - ranked[criterion].iloc[0]
@@ -218,7 +217,7 @@ def _verdict(scores: pd.DataFrame, by_loo: bool, converged: bool) -> Verdict:
         else f"The data do not choose between {best['run']} and {second['run']}."
     )
     if not by_loo and scores["aic"].isna().any():
-        return Verdict("These runs share no score, so they cannot be ranked. Fit them all without --method lsq.", False)
+        return Verdict("These runs share no score, so they cannot be ranked. Sample them all.", False)
     return Verdict(
         headline if converged else f"NOT CONVERGED: do not rely on this. {headline}", converged, tuple(points)
     )

@@ -123,7 +123,10 @@ def plan(result: FitResult, options: PredictionOptions) -> Plan:
     if not 100 <= options.draws <= 100_000:
         raise InputError(f"--draws is {options.draws}. Give a number from 100 to 100,000.")
     if result._draws is None and (options.prior or options.thresholds):
-        raise InputError("--prior and --threshold need draws, and this fit used --method lsq. Fit again without it.")
+        raise InputError(
+            f"--prior and --threshold need draws, and this fit used --method {problem.options.method}. Fit again "
+            "without it."
+        )
     changed = vector.settings(options.values, "--set")
     cases: dict[str, dict[int, float]] = {AS_FITTED: {}}
     for name in options.scenarios:
@@ -246,8 +249,8 @@ def _warnings(result: FitResult, source: str, undefined: float) -> list[str]:
     warnings = [warning for warning in result.warnings if source != "prior"]
     if source == "estimate":
         warnings.append(
-            "The fit used --method lsq, so there are no bands for the parameters' uncertainty. Use lampfit profile, "
-            "or fit again without it."
+            f"The fit used --method {result.summary.method}, so there are no bands for the parameters' uncertainty. "
+            f"{'Use lampfit profile, or fit' if result.summary.parameters else 'Fit'} again without it."
         )
     if undefined:
         warnings.append(

@@ -143,9 +143,11 @@ def run_profiles(
         warnings.append(
             "The profiles kept finding better fits, so the intervals may be too wide. Refit with more --starts."
         )
-    if wall := wall_beside(Objective(target), best.point):
+    wall, likelihood = wall_beside(Objective(target), best.point), target.likelihood
+    if wall or likelihood.is_exact(best.point.arguments) or likelihood.collapsed(best.point.arguments):
+        reason = f"rests against {wall}" if wall else "leaves no scatter."
         warnings.append(
-            f"No limit can be given, as the best fit{target.space.vector.place(best.point.values)} rests against {wall}"
+            f"No limit can be given, as the best fit{target.space.vector.place(best.point.values)} {reason}"
         )
         unknown = {"end": np.array(int(End.UNKNOWN)), "limit": np.array(np.nan)}
         profiles = replace(profiles, sides=[(lower | unknown, upper | unknown) for lower, upper in profiles.sides])
@@ -169,7 +171,9 @@ def _summarise(
 ) -> ProfileResult:
     best = profiles.optima[0]
     rows, points, top = [], [], best.point.log_likelihood
-    for subject, threshold, pair in zip(subjects, profiles.thresholds, profiles.sides, strict=True):
+    for subject, threshold, pair, contradicted in zip(
+        subjects, profiles.thresholds, profiles.sides, profiles.contradicted, strict=True
+    ):
         row = {"quantity": subject.name, "estimate": _value_at(subject, maximum, best)}
         for name, side in zip(("lower", "upper"), pair, strict=True):
             row[name] = float(side["limit"]) if np.isfinite(side["limit"]) else np.nan
@@ -182,12 +186,17 @@ def _summarise(
                 )
             )
         rows.append(row | {"unit": subject.unit, "threshold": threshold})
-        for rival in profiles.optima[1:]:
-            value = _value_at(subject, maximum, rival)
-            if 2 * (top - rival.point.log_likelihood) < threshold and (value < row["lower"] or value > row["upper"]):  # type: ignore[operator]
-                warnings.append(
-                    f"Another mode fits about as well at {subject.name} = {figure(value)}, outside its interval."
-                )
+        rivals = [
+            _value_at(subject, maximum, o)
+            for o in profiles.optima[1:]
+            if 2 * (top - o.point.log_likelihood) < threshold
+        ]
+        if outside := [figure(value) for value in rivals if value < row["lower"] or value > row["upper"]]:  # type: ignore[operator]
+            warnings.append(
+                f"Another mode fits about as well at {subject.name} = {listed(outside)}, outside its interval."
+            )
+        elif contradicted.any():
+            warnings.append(f"Another profile found a fit about as good with {subject.name} outside its interval.")
     intervals = pd.DataFrame(rows)[
         ["quantity", "estimate", "lower", "upper", "lower_end", "upper_end", "unit", "threshold"]
     ]

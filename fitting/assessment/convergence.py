@@ -9,7 +9,7 @@ from ...common.words import listed
 from ...engine.workers import Arrays
 from ..density.confirmation import disagreement, sample_and_extremes
 from ..density.likelihood import PRECISE
-from ..density.obstacles import FAILED_SOLVES, ROUNDING, Obstacle, obstacle
+from ..density.obstacles import FAILED_SOLVES, lost_in_rounding
 from ..density.target import Target
 from ..sampling.diagnostics import LEAST_ESS, LEAST_PER_WALKER, MOST_R_HAT
 from ..sampling.posterior import Posterior
@@ -33,9 +33,15 @@ def optimiser_complaint(
     target: Target, best: Optimum, profiles: Profiles | None, findings: list[Finding]
 ) -> Complaint | None:
     vector, values = target.space.vector, best.point.values
+    if names := target.likelihood.collapsed(best.point.arguments):
+        return Complaint(
+            f"The likelihood has no maximum: the model can pass through some values of {listed(names)}, whose scatter "
+            "then falls to 0. Hold that scatter, give it a min, or share it with other rows.",
+            True,
+        )
     running = [index for index, own in enumerate(findings) if own.detail == RUNS_OFF]
     for index in running:
-        if profiles and (wall := _wall_far_out(target, profiles.sides[index], index)) and wall.kind == ROUNDING:
+        if profiles and _ends_in_rounding(target, profiles.sides[index], index):
             return Complaint(
                 f"There is no best fit: {vector.names[index]} {RUNS_OFF}, until rounding error hides the last small "
                 "gains. Use the simpler model that this tends to, or give bounds or priors."
@@ -55,13 +61,13 @@ def optimiser_complaint(
     return None
 
 
-def _wall_far_out(target: Target, sides: tuple[Arrays, Arrays], index: int) -> Obstacle | None:
-    """What stands many orders of magnitude further along the ridge on which a parameter runs off."""
+def _ends_in_rounding(target: Target, sides: tuple[Arrays, Arrays], index: int) -> bool:
+    """Whether the digits run out some orders of magnitude further along the ridge on which a parameter runs off."""
     z = np.concatenate([side["z"] for side in sides])
     z = z[np.unique(z[:, index], return_index=True)[1]]
     near, far = z[np.argsort(z[:, index] * np.sign(sides[0]["z"][0, index]))[-2:]]
     further = far + 30 * (far - near) / abs(far[index] - near[index])
-    return obstacle(target.likelihood, target.space.evaluate(further[None])[0][0], PRECISE)
+    return lost_in_rounding(target.likelihood, target.likelihood.at(target.space.evaluate(further[None])[0][0]))
 
 
 def sampler_complaint(target: Target, posterior: Posterior, estimate: Floats) -> Complaint | None:

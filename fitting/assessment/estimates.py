@@ -20,6 +20,7 @@ from .convergence import Complaint, optimiser_complaint, sampler_complaint
 from .point_estimate import maximum_likelihood, posterior_estimate
 from .rival_modes import rival_optima, sampled_modes
 from .status import IDENTIFIED, SEVERAL_MODES, UNKNOWN, Finding
+from .verdict import NO_SCATTER
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ def from_likelihood(target: Target, search: Search, profiles: Profiles | None) -
     findings, limits = likelihood_status.examine(target, values, search, profiles) if size else ([], np.empty((2, 0)))
     complaint = optimiser_complaint(target, optima[0], profiles, findings)
     modes, differing = rival_optima(target, optima[:1] if complaint and complaint.is_numerical else optima, limits)
-    exact = "The model passes through the data to within rounding. With no scatter, the log-likelihood means nothing."
-    warnings = [exact] * target.likelihood.is_noise_free(optima[0].point.arguments)
+    warnings = [NO_SCATTER] * target.likelihood.is_noise_free(optima[0].point.arguments)
     parameters, kind = _table(target, values, findings, differing, complaint), "maximum likelihood"
     return Estimates(optima[0], values, kind if size else "values as given", parameters, modes, complaint, warnings)
 

@@ -40,7 +40,7 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
         vague = 3 * room < errors[index] < np.inf or not closed[:, list(tie.tied_to)].all() or tie.on_ridge
         if closed[:, index].all() and not vague:
             # Beside a parameter that has run off, the curvature can be absurdly sharp.
-            too_sharp = (np.abs(limits[:, index] - free[index]) > 8 * errors[index]).all()
+            too_sharp = (np.abs(limits[:, index] - free[index]) > 2 * profiles.thresholds[index] * errors[index]).all()
             findings.append(Finding(IDENTIFIED, (), None if too_sharp else own.stderr))
         elif on_bound[index] and max(_deviances(best, side).max() for side in sides) > _LEVEL:
             findings.append(Finding(ON_BOUND, detail=detail))
@@ -49,13 +49,13 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
         elif End.UNKNOWN in ends[:, index] and End.OPEN not in ends[:, index] and not tie.tied_to:
             findings.append(Finding(UNKNOWN))
         else:
-            stderr = own.stderr if closed[:, index].all() else None
+            stderr = own.stderr if (ends[:, index] == End.CROSSED).all() else None
             findings.append(Finding(TIED if tie.tied_to else UNDETERMINED, tie.tied_to, stderr, detail))
     return findings, np.array([np.fmax(reach[0], limits[0]), np.fmin(reach[1], limits[1])])
 
 
 def _deviances(best: Optimum, side: Arrays) -> Floats:
-    return np.asarray(2 * (best.point.log_likelihood - side["log_likelihood"]))
+    return np.asarray(2 * (best.point.log_likelihood - side["log_likelihood"][side["sound"]]))
 
 
 def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Arrays]) -> bool:
@@ -67,8 +67,7 @@ def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Ar
         np.isinf(transform.limit(index, np.sign(z) or 1))
         and (abs(z) > _FAR or outward.min() < -1e-4)
         and sides[int(rising)]["end"] != End.CROSSED
-        and max(outward.max(), inward[:2].max()) < _LEVEL < inward.max()
-        and outward.max() < 1e-3
+        and max(10 * outward.max(), inward[:2].max()) < _LEVEL < inward.max()
     )
 
 

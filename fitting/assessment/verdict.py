@@ -17,6 +17,7 @@ from .status import (
     WEAK,
 )
 
+NO_SCATTER = "The model passes through the data to within rounding. With no scatter, the log-likelihood means nothing."
 _FINDINGS = {
     IDENTIFIED: "The data determine {}.",
     SEVERAL_MODES: "The modes disagree on {}, so no single value describes it.",

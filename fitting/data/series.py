@@ -14,9 +14,6 @@ from ...models.distributions import Distribution
 from ...models.model import Density
 from .timing import Clock
 
-# A scatter below this share of the values is too near the arithmetic's own error for a deviance to mean anything.
-EXACT = 1e-9
-
 
 @dataclass(frozen=True)
 class Rows:
@@ -70,8 +67,6 @@ class Series:
     @np.errstate(all="ignore")
     def rounding(self, arguments: list[Floats], errors: list[Floats], log_density: Floats) -> Floats:
         """How far each row's log density moves when the arguments move by their errors, whichever way they can."""
-        if self.is_exact(arguments):
-            return np.zeros(log_density.shape)
         moved = [
             argument if domain.whole else np.where(argument + error <= domain.upper, argument + error, argument - error)
             for argument, error, domain in zip(arguments, errors, self.family.arguments.values(), strict=True)
@@ -80,12 +75,14 @@ class Series:
         change = np.abs(self.log_density(moved) - log_density)
         return np.where(np.isfinite(change), change, 0)
 
-    def is_exact(self, arguments: list[Floats], share: float = EXACT) -> bool:
-        """Whether the scatter is lost in the last digits, as for data without noise."""
+    def is_exact(self, arguments: list[Floats], share: float, everywhere: bool = True) -> bool:
+        """Whether the scatter is under this share of the values: at every row, or else at some."""
         if "sigma" not in self.family.arguments:
             return False
-        size = 1.0 if self.family.name == "lognormal" else np.abs(self.observed).max()
-        return bool(np.max(arguments[-1]) < share * (size or 1e-20))
+        sizes = np.ones(1) if self.family.name == "lognormal" else np.abs(self.observed)
+        if everywhere:
+            return bool(np.max(arguments[-1]) < share * (sizes.max() or 1e-20))
+        return bool(((arguments[-1] < share * sizes) & ~self.censored).any())
 
     def derivatives(self, arguments: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """By argument and row: the residual's slope, the score, and (by argument twice) the information."""

@@ -13,10 +13,10 @@ _SAMPLE, _MOST_EXTREMES = 16, 16
 
 
 def sample_and_extremes(sets: Floats) -> Floats:
-    """Evenly spaced rows of (set, slot), and those where a slot is least or greatest."""
+    """Evenly spaced rows of (set, slot), and those where a slot is least or greatest, for up to 16 slots."""
     varies = np.ptp(sets, axis=0) > 0
-    extremes = np.column_stack([sets.argmin(axis=0), sets.argmax(axis=0)])[varies].ravel()
-    extremes = extremes[:: -(-len(extremes) // (2 * _MOST_EXTREMES)) or 1]
+    extremes = np.column_stack([sets.argmin(axis=0), sets.argmax(axis=0)])[varies]
+    extremes = extremes[:: -(-len(extremes) // _MOST_EXTREMES) or 1].ravel()
     return sets[np.union1d(np.linspace(0, len(sets) - 1, _SAMPLE).astype(np.int64), extremes)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...common.types import Floats
 from ...engine.settings import DEEPEST, Settings
 from ...models import Model
-from ..data.series import EXACT, Series
+from ..data.series import Series
 from .evaluator import Evaluation, Evaluator
 from .vector import ParameterVector
 
@@ -57,6 +57,7 @@ class Likelihood:
         self.model, self.vector, self.series, self.strict = model, vector, tuple(series), strict
         self.evaluator = Evaluator(model, vector, [(one.rows, one.density.arguments) for one in series])
         self.row_count = sum(one.rows.count for one in series)
+        self._exact = 1e-9 if model.states else 1e-12
         # Where errors are relative, the smallest observation counts as much as the largest.
         relative = [one.observed for one in series if one.family.name in ("lognormal", "gamma")]
         self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
@@ -112,13 +113,18 @@ class Likelihood:
         return [series.rounding(arguments, errors, density) for series, arguments, errors, density in parts]
 
     def is_exact(self, arguments: list[list[Floats]]) -> bool:
-        """Whether some series has next to no scatter."""
-        return any(series.is_exact(own) for series, own in zip(self.series, arguments, strict=True))
+        """Whether the scatter is so near the arithmetic's own error that no deviance means anything."""
+        return all(series.is_exact(own, self._exact) for series, own in zip(self.series, arguments, strict=True))
 
     def is_noise_free(self, arguments: list[list[Floats]]) -> bool:
-        """Whether that scatter is all the arithmetic's own, which in a formula is far less than in a solve."""
-        share = EXACT if self.model.states else 1e-14
-        return any(series.is_exact(own, share) for series, own in zip(self.series, arguments, strict=True))
+        """Whether the scatter is that error and nothing else."""
+        share = self._exact if self.model.states else 1e-14
+        return all(series.is_exact(own, share) for series, own in zip(self.series, arguments, strict=True))
+
+    def collapsed(self, arguments: list[list[Floats]]) -> list[str]:
+        """The series whose scatter has fallen to nothing at some rows, though the fit as a whole is not exact."""
+        pairs = () if self.is_exact(arguments) else zip(self.series, arguments, strict=True)
+        return [series.name for series, own in pairs if series.is_exact(own, self._exact, everywhere=False)]
 
     def leeway(self, log_likelihood: Any) -> Any:
         """A factor on any tolerance: far from every fit, the log-likelihood's last digits do not matter."""

@@ -30,6 +30,8 @@ class Obstacle:
 
 
 def lost_in_rounding(likelihood: Likelihood, score: Score, tolerated: float = _TOLERATED_ROUNDING) -> bool:
+    if likelihood.is_exact(score.arguments):
+        return False
     errors = likelihood.rounding(score.evaluation, score.pointwise)
     with np.errstate(over="ignore"):
         error = np.sqrt(sum((own**2).sum() for own in errors))
@@ -69,8 +71,8 @@ def _place(series: Series, row: int) -> str:
 def _rounding(series: Series, row: int) -> Obstacle:
     return Obstacle(
         ROUNDING,
-        f"{_place(series, row)} loses its digits, as a difference of nearly equal numbers does",
-        "Rewrite it without that difference.",
+        f"{_place(series, row)} loses its digits",
+        "Rewrite it with no difference of nearly equal numbers, and no probability that rounds to 1.",
     )
 
 

@@ -1,13 +1,12 @@
 """The estimated parameters as a point in unbounded space, and their prior there."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...common.errors import InputError
-from ...common.types import Bools, Floats, Ints
+from ...common.types import Floats, Ints
 from ...models import Model
 from ...models.checks import prior_order
 from ...models.distributions import DISTRIBUTIONS, Distribution
@@ -55,14 +54,6 @@ class Space:
             np.where(plain, 1, typical),
         )
         self._fixed, self._log_mass = self._merge_fixed_priors()
-
-    def on_log_scale(self, which: Bools, free: Floats) -> "Space":
-        """A copy in which these coordinates keep the sign that they have in `free`, and move by factors from there."""
-        old, space = self.transform, copy(self)
-        lower, upper = np.where(which & (free > 0), 0, old.lower), np.where(which & (free < 0), 0, old.upper)
-        space.transform = Transform(lower, upper, np.where(which, free, old.start), old.scale)
-        space.scales = np.where(which, np.abs(free), self.scales)
-        return space
 
     def own_log_prior(self, index: int, values: Floats) -> float:
         """The log density of one estimated slot's prior alone, up to a constant, at one set of values."""

@@ -29,8 +29,13 @@ def find_maximum(target: Target, starts: int, seed: int, workers: Workers, key: 
 
 def quick_profiles(target: Target, found: Search, workers: Workers) -> Profiles | None:
     """None if the fit is exact or could not be computed, since no deviance means anything then."""
-    best, size = found.optima[0].point, target.space.size
-    if not size or best.log_density == -np.inf or target.likelihood.is_exact(best.arguments):
+    best, size, likelihood = found.optima[0].point, target.space.size, target.likelihood
+    if (
+        not size
+        or best.log_density == -np.inf
+        or likelihood.is_exact(best.arguments)
+        or likelihood.collapsed(best.arguments)
+    ):
         return None
     # One start asks for the optimum that is nearest the file's values.
     restarts = _MOST_RESTARTS if len(found.ends) > 1 else 0

@@ -16,6 +16,7 @@ from ..density.target import Target
 from .matrices import inverse
 from .objective import Objective, Point
 from .optimiser import nearby_optimum, optimise
+from .walls import wall_beside
 
 # A gain in log-likelihood that is worth starting the profiles again for.
 BETTER = 0.02
@@ -23,7 +24,7 @@ _MOST_STEPS = 60
 # A profile that is level this far out has no limit: on a logarithmic or logistic coordinate, and in multiples of its
 # own size on any other.
 _EDGE, _ENDLESS = 22, 1e6
-_LEVEL = 0.01
+_LEVEL = 3e-3
 
 
 class End(IntEnum):
@@ -72,6 +73,13 @@ def walk(
     """
     profile = _Profile(target, quantity, best, others, sign, threshold, pace)
     end, limit = profile.run()
+    if (
+        end == End.OPEN
+        and isinstance(quantity, int)
+        and limit != (target.space.lower, target.space.upper)[sign > 0][quantity]
+    ):
+        # The end of a logarithmic scale that was chosen for the fit is not the parameter's own.
+        end, limit = End.UNKNOWN, np.nan
     if end == End.CROSSED and not profile.is_confirmed():
         if not (own := target.likelihood).strict:
             strict = replace(target, likelihood=Likelihood(own.model, own.vector, own.series, strict=True))
@@ -187,6 +195,8 @@ class _Profile:
             visit = self._refit(position, last.z, guess)
             rise, advance = self._root(visit) - self._root(last), self.sign * (visit.position - last.position)
             if advance < 0.02 * self.step and visit.log_likelihood > -np.inf and self._root(visit) < self.goal:
+                if isinstance(self.quantity, int):
+                    break
                 # The pull does nothing: the output is at the end of what the model can give.
                 stalls, self.step = stalls + 1, self.step / 4
                 continue
@@ -196,7 +206,8 @@ class _Profile:
                 continue
             if (self._root(visit) >= self.goal and attempt >= pace.trusted_steps) or not visit.sound:
                 visit = self._refit_thoroughly(visit, position)
-            if self._root(visit) >= self.goal and (blocked := self._blocked(last, visit)):
+            falls = self._root(visit) >= self.goal or (self._is_level() and self._root(visit) > self._root(last) + 0.1)
+            if falls and (attempt >= pace.trusted_steps or not visit.sound) and (blocked := self._blocked(last, visit)):
                 return blocked
             self.visits.append(visit)
             if self._root(visit) >= self.goal:
@@ -230,23 +241,29 @@ class _Profile:
         )
 
     def _is_level(self) -> bool:
-        return len(self.visits) > 1 and self._root(self.visits[-1]) ** 2 - self._root(self.visits[-2]) ** 2 < _LEVEL
+        deviances = [self._root(visit) ** 2 for visit in self.visits if visit.sound]
+        return len(deviances) > 1 and deviances[-1] - deviances[-2] < _LEVEL
 
     def _has_no_limit(self, last: _Visit) -> bool:
         distance = abs(last.position - self.origin.position)
         size = max(abs(self.origin.position), 1 if isinstance(self.quantity, int) else 1e-12)
         if self.bounded:
-            return self._is_level() and self.sign * last.position > _EDGE and distance > 1
+            return self._is_level() and self.sign * last.position > _EDGE and distance > 10
         return self._is_level() and distance > _ENDLESS * size and len(self.visits) > 4
 
     def _blocked(self, last: _Visit, visit: _Visit) -> tuple[End, float] | None:
         """The end, if something other than the likelihood's own fall has stopped the walk."""
         likelihood, values = self.target.likelihood, self.space.evaluate(np.array([self.origin.z, visit.z]))[0]
+        point = self.objective.point(visit.z)
         if visit.log_likelihood > -np.inf:
-            ranges = (leaves_the_range(likelihood, own) for own in values)
-            return (End.OPEN, self.far_end) if self._is_level() and list(ranges) == [False, True] else None
-        found = obstacle(likelihood, values[1], self.objective.settings)
-        if found is None and self.objective.point(visit.z).log_likelihood == -np.inf:
+            if self._is_level() and [leaves_the_range(likelihood, own) for own in values] == [False, True]:
+                return End.OPEN, self.far_end
+            # A refit that rests against a wall has not found the best that the others can do.
+            if not (found := wall_beside(self.objective, point)):
+                return None
+        elif (
+            not (found := obstacle(likelihood, values[1], self.objective.settings)) and point.log_likelihood == -np.inf
+        ):
             # The data are outside the distribution's support there.
             return End.CROSSED, self.value(last.position)
         # A level profile that goes on until the digits run out has no limit.

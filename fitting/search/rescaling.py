@@ -32,8 +32,8 @@ def rescaled(target: Target, values: Floats) -> Target | None:
     alone = np.maximum(np.diag(information), 1e-300) ** -0.5
     covariance = inverse(information, 1e-13)
     curved = (old.lower < 0) & (old.upper > 0) & (free != 0) & (alone < 0.5)
-    curved &= np.diag(covariance) > np.maximum(100 * alone**2, 0.1)
-    curved &= curved.any() and _valley_is_logarithmic(target, values, covariance, units, curved)
+    curved &= np.diag(covariance) > np.maximum(100 * alone**2, 2)
+    curved = _better_by_factors(target, values, covariance, units, curved) if curved.any() else curved
     # A start of 0 says nothing of the unit, so there the scale may be too fine as well as too coarse.
     ratio = np.maximum(np.abs(free), alone * units) / old.scale
     blurred = (
@@ -50,17 +50,20 @@ def rescaled(target: Target, values: Floats) -> Target | None:
     return replace(target, space=space)
 
 
-def _valley_is_logarithmic(target: Target, values: Floats, covariance: Floats, units: Floats, which: Bools) -> bool:
-    """Whether a step of one standard error along the valley fits far better if these values change by factors."""
-    vector = target.space.vector
-    free, steps = values[vector.free], covariance[which] / np.sqrt(np.diag(covariance))[which, None]
-    steps = np.concatenate([steps, -steps]) / max(np.abs(steps[:, which]).max() / 5, 1)
-    linear = free + steps * units
-    logarithmic = np.where(which, free * np.exp(np.sign(free) * np.where(which, steps, 0)), linear)
-    # A step in a scale, or towards a bound, must not leave the bounds.
-    lower, upper = (free + 0.999 * (bound - free) for bound in (target.space.lower, target.space.upper))
-    by_sums, by_factors = (
-        target.likelihood.total(vector.filled(np.clip(sets, lower, upper)), PRECISE)[0].mean()
-        for sets in (linear, logarithmic)
-    )
-    return bool(by_factors > by_sums + 10)
+def _better_by_factors(target: Target, values: Floats, covariance: Floats, units: Floats, candidates: Bools) -> Bools:
+    """Those with which a step of one standard error along the valley fits far better if they change by factors."""
+    vector, transform = target.space.vector, target.space.transform
+    free, steps = values[vector.free], covariance[candidates] / np.sqrt(np.diag(covariance))[candidates, None]
+    steps = np.concatenate([steps, -steps]) * units / max(np.abs(steps).max() / 5, 1)
+    z = transform.inverse(free[None])
+    as_now = transform.forward(z + (transform.inverse(free + 1e-4 * steps) - z) * 1e4)[0]
+    by_factors = free * np.exp(np.where(candidates, steps / free, 0))
+
+    def fit(which: Bools) -> float:
+        return float(target.likelihood.total(vector.filled(np.where(which, by_factors, as_now)), PRECISE)[0].mean())
+
+    chosen = candidates
+    for index in sorted(np.flatnonzero(candidates), key=lambda index: covariance[index, index]):
+        if not fit(chosen) > fit(without := chosen & (np.arange(len(free)) != index)) + 10:
+            chosen = without
+    return chosen

@@ -94,6 +94,39 @@ def test_data_without_noise_give_the_values_and_no_scatter(model_of):
     assert list(result.parameters["estimate"][:2]) == pytest.approx([3, 0.4], rel=1e-9)
     assert list(result.parameters["identifiable"]) == [True, True, False]
     assert any("to within rounding" in warning for warning in result.warnings)
+    assert not lampfit.profile(result, parameters="k", workers=1).verdict.sound
+    assert "cannot be ranked" in lampfit.compare([result, result], workers=1).verdict.headline
+
+
+@pytest.mark.parametrize("origin", [0, 40, 2000])
+@pytest.mark.parametrize("bound", [", min = 0", ""])
+def test_the_origin_of_a_covariate_changes_no_limit(model_of, origin, bound):
+    x = np.arange(1, 13)
+    y = np.array([2.34, 2.78, 2.45, 1.21, 3.05, 2.75, 2.04, 3.01, 2.91, 2.94, 2.8, 3.3])
+
+    def squares(r):
+        return y @ y - (y @ np.exp(r * x)) ** 2 / np.exp(2 * r * x).sum()
+
+    most = optimize.minimize_scalar(squares).fun * (1 + stats.f.ppf(0.95, 1, 10) / 10)
+    exact = [optimize.brentq(lambda r: squares(r) - most, 0.03, end) for end in (-1, 1)]
+    parameters = f"a = {{ value = 1{bound} }}\nr = {{ value = 0.01 }}\nsd = {{ value = 1 }}"
+    result = fit(model_of(parameters, 'y = "normal(a * exp(r * x), sd)"'), {"x": x + origin, "y": y})
+    assert result.parameters["identifiable"]["r"]
+    limits = lampfit.profile(result, parameters=["a", "r"], workers=1).intervals
+    assert list(limits.loc[1, ["lower", "upper"]]) == pytest.approx(exact, abs=1e-4)
+    assert list(limits.loc[0, ["lower_end", "upper_end"]]) == ["limit", "limit"]
+
+
+def test_a_large_offset_does_not_pass_for_an_exact_fit(model_of):
+    model = model_of("k = { value = 1, min = 0 }\nsd = { value = 1 }", 'y = "normal(9192631770 + k, sd)"')
+    own = fit(model, {"y": 9192631770 + np.array([0.5, -0.2, 0.3, 0.1, -0.1])}).summary.parameters["k"]
+    assert own.detail == "only an upper limit"
+
+
+def test_one_degree_of_freedom_keeps_its_errors(model_of):
+    x, y = [0, 1, 2], [1.0, 2.2, 2.9]
+    model = model_of("a = { value = 0 }\nb = { value = 1 }\nsd = { value = 1 }", 'y = "normal(a + b * x, sd)"')
+    assert fit(model, {"x": x, "y": y}).parameters["stderr"]["b"] == pytest.approx(stats.linregress(x, y).stderr)
 
 
 def test_no_start_at_the_best_is_warned_of():

@@ -181,3 +181,35 @@ def test_chaos_that_no_tolerance_resolves_is_refused_in_a_fit_and_flagged_in_a_f
     assert any("chaos" in warning for warning in lampfit.predict(early, until=90, workers=1).warnings)
     result = fit(model, {"t": [80, 90], "y": [0, 0]}, method="none")
     assert not result.converged and "Two methods of solving the equations disagree" in result.verdict.headline
+
+
+def test_a_python_function_that_runs_out_of_digits_is_caught():
+    parameters = {"a": {"value": 1, "min": 0}, "k": {"value": 0.1, "min": 0}, "s": {"value": 1}}
+    model = lampfit.models.wrap(
+        lambda p: p.a * (1 - np.exp(-p.k * p.x)),
+        parameters=parameters,
+        returns=["mu"],
+        inputs=["x"],
+        observe={"y": "normal(mu, s)"},
+    )
+    y = [1.06, 1.98, 3.1, 3.83, 5.86, 6.95, 7.91, 9.43, 10.68, 11.89, 13.62, 14.82]
+    result = fit(model, {"x": np.arange(1, 13), "y": y})
+    assert not result.parameters["identifiable"][["a", "k"]].any()
+    assert "without limit" in repr(result)
+
+
+@pytest.mark.parametrize(("bound", "resolved"), [(1e9, True), (1e15, False), (1e20, False)])
+def test_bounds_too_wide_to_resolve_a_value_are_named(model_of, line_data, bound, resolved):
+    result = fit(
+        model_of(f"b = {{ value = 1, min = -{bound}, max = {bound} }}", 'y = "normal(1 + b * x, 0.5)"'), line_data
+    )
+    if resolved:
+        exact = line_data.x @ (line_data.y - 1) / (line_data.x @ line_data.x)
+        assert result.converged and result.parameters["estimate"]["b"] == pytest.approx(exact, abs=1e-4)
+    else:
+        assert_wall(result, "bounds of b are too wide")
+
+
+def test_a_group_of_one_row_with_its_own_scatter_has_no_maximum(model_of):
+    model = model_of('m = { value = 1, by = "g" }\ns = { value = 1, by = "g" }', 'y = "normal(m, s)"')
+    assert_wall(fit(model, {"g": list("aaab"), "y": [1.0, 2.0, 3.5, 4.0]}), "no maximum")
