@@ -81,7 +81,7 @@ class Lsq:
             if parameters[name].identifiable or np.isfinite(parameters[name].stderr or np.nan):
                 yield REFUSED, f"{name} runs off, yet is '{parameters[name].status}' with a standard error"
         if summary.converged and (summary.verdict.sound or (self.mirrored and summary.modes)):
-            yield from self._height(variant, summary.log_likelihood)
+            yield from self._log_likelihood(variant, summary.log_likelihood)
             for name in self.determined:
                 yield from self._numbers(stated, name, parameters[name])
             for name in self.on_bound:
@@ -90,7 +90,7 @@ class Lsq:
         elif not self.runs_off:
             yield REFUSED, summary.verdict.headline
 
-    def _height(self, variant, found):
+    def _log_likelihood(self, variant, found):
         if self.best.log_likelihood is None:
             return
         if "y" in self.data:

@@ -33,7 +33,7 @@ def examine(target: Target, values: Floats, posterior: Posterior, seed: int, wor
     moved = np.array([stats.ks_2samp(a, b, method="asymp").statistic for a, b in zip(prior.T, draws.T, strict=True)])
     narrowed = after < _NARROWED * before
     # So vague a prior that its draws round to one number has no width to go by.
-    width = np.where(space.non_centred, 1, np.where(before < 1e-3 * after, 100, before))
+    width = np.where(space.is_random_effect, 1, np.where(before < 1e-3 * after, 100, before))
     z = space.coordinates(values[None])[0]
     errors, ties = _errors_and_ties(target, values, z, width)
     learnt = (narrowed | (moved > 0.5)) & [not own for own in ties]

@@ -13,6 +13,7 @@ from .likelihood import ROUNDINGS, Likelihood, Score
 
 # In log-likelihood: too little to move an estimate by a twentieth of its error.
 _TOLERATED_ROUNDING = 1e-3
+_CHECK_START = "Check that entry and the starting values."
 FAILED_SOLVES, ROUNDING = "failed solves", "rounding error"
 
 
@@ -53,6 +54,17 @@ def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obst
     return None if index is None else _impossible_row(likelihood, score, index)
 
 
+def why_impossible(likelihood: Likelihood, values: Floats, settings: Settings) -> str:
+    """For a start that has no density to speak of."""
+    if found := obstacle(likelihood, values, settings):
+        return f"{found.where}. {found.cure if found.kind == FAILED_SOLVES else _CHECK_START}"
+    score = likelihood.at(values, settings)
+    for index, part in enumerate(score.pointwise):
+        if not (part > -1e200).all():
+            return f"{_row_and_arguments(likelihood, score, index)[2]}, under which that value cannot occur. {_CHECK_START}"
+    return "the priors rule them out. Check the priors and the bounds."
+
+
 def leaves_the_range(likelihood: Likelihood, values: Floats) -> bool:
     """Whether some term overflows or underflows, even if the result is a finite number."""
     for nodes, known in zip(likelihood.evaluator.nodes, likelihood.at(values).evaluation.inputs, strict=True):
@@ -76,11 +88,17 @@ def _rounding(series: Series, row: int) -> Obstacle:
     )
 
 
+def _row_and_arguments(likelihood: Likelihood, score: Score, index: int) -> tuple[int, Floats, str]:
+    """A series' least likely row, the distribution's arguments there, and both in words."""
+    series, row = likelihood.series[index], int(score.pointwise[index][0].argmin())
+    arguments = np.array(score.arguments[index])[:, row]
+    given = ", ".join(f"{name} = {value:g}" for name, value in zip(series.family.arguments, arguments, strict=True))
+    return row, arguments, f"{_place(series, row)} gives {series.family.name} with {given}"
+
+
 def _impossible_row(likelihood: Likelihood, score: Score, index: int) -> Obstacle | None:
-    series, row = likelihood.series[index], int(np.isfinite(score.pointwise[index][0]).argmin())
-    family, arguments = series.family, np.array(score.arguments[index])[:, row]
-    given = ", ".join(f"{name} = {value:g}" for name, value in zip(family.arguments, arguments, strict=True))
-    where = f"{_place(series, row)} gives {family.name} with {given}"
+    series, (row, arguments, where) = likelihood.series[index], _row_and_arguments(likelihood, score, index)
+    family = series.family
 
     def at_row(found: list[Floats]) -> Floats:
         return np.array([np.broadcast_to(value, (1, series.rows.count))[0, row] for value in found])

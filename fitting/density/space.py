@@ -46,7 +46,7 @@ class Space:
                 self.is_spread |= np.isin(vector.free, vector.copies[name])
         self.in_hierarchy = self.is_random_effect | self.is_hyperparameter
         # A random effect's coordinate is non-centred, and passes through the transform unchanged.
-        self.non_centred = plain = self.is_random_effect
+        plain = self.is_random_effect
         self.transform = Transform(
             np.where(plain, -np.inf, lower),
             np.where(plain, np.inf, upper),

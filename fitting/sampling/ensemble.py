@@ -70,7 +70,7 @@ def advance(
     chain, log_densities = np.empty((points, walkers, size)), np.empty((points, walkers))
     with np.errstate(all="ignore"):
         move, others = MixtureMove(density, Proposal.of(state), state["strides"], random), differential_moves(size)
-        if target.space.non_centred.any():
+        if target.space.is_random_effect.any():
             others.append((CentredMove(density, state["reach"], random), 0.15))
         sampler = _Sampler(
             walkers, size, density, vectorize=True, moves=[(move, 1 - sum(w for _, w in others)), *others]

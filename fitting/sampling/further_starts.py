@@ -19,7 +19,7 @@ _MOST_ROUNDS, _MOST_STARTS = 4, 8
 def with_optima_along_axes(target: Target, known: list[Optimum], prior: Floats, workers: Workers) -> list[Optimum]:
     """Move one coordinate of an optimum at a time across its prior, and start from the other tops on those lines.
 
-    Starts are picked for their height, which is lowest around a narrow mode. Here the other coordinates already fit.
+    Starts are picked for their density, which is lowest around a narrow mode. Here the other coordinates already fit.
     """
     space, new = target.space, known
     drawn = np.nan_to_num(space.coordinates(prior), posinf=0, neginf=0)
@@ -35,10 +35,10 @@ def with_optima_along_axes(target: Target, known: list[Optimum], prior: Floats, 
         if not lines:
             break
         points = np.vstack(lines)
-        heights = target.log_density(points, with_jacobian=False)[0].reshape(len(lines), -1)
-        padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
-        tops = np.flatnonzero((heights > padded[:, :-2]) & (heights >= padded[:, 2:]))
-        tops = tops[np.argsort(-heights.ravel()[tops], kind="stable")]
+        log_probs = target.log_density(points, with_jacobian=False)[0].reshape(len(lines), -1)
+        padded = np.pad(log_probs, ((0, 0), (1, 1)), constant_values=-np.inf)
+        tops = np.flatnonzero((log_probs > padded[:, :-2]) & (log_probs >= padded[:, 2:]))
+        tops = tops[np.argsort(-log_probs.ravel()[tops], kind="stable")]
         before, known = known, _searched_from(target, points[tops], known, workers, f"axes-{number}")
         new = [optimum for optimum in known if all(optimum is not old for old in before)]
     return known
@@ -52,8 +52,8 @@ def with_optima_near_draws(
         return known
     points = [
         z.reshape(-1, z.shape[-1])[index]
-        for z, heights in zip(drawn.z, drawn.log_density, strict=True)
-        for index in (heights.argmax(), -1)
+        for z, log_probs in zip(drawn.z, drawn.log_density, strict=True)
+        for index in (log_probs.argmax(), -1)
     ]
     return _searched_from(target, np.array(points), known, workers, key)
 
@@ -61,9 +61,11 @@ def with_optima_near_draws(
 def _searched_from(target: Target, points: Floats, known: list[Optimum], workers: Workers, key: str) -> list[Optimum]:
     starts: list[Floats] = []
     top = max(optimum.point.log_density for optimum in known)
-    for z, height in zip(points, target.log_density(points, with_jacobian=False)[0], strict=True):
+    for z, log_prob in zip(points, target.log_density(points, with_jacobian=False)[0], strict=True):
         nearest = sorted((optimum.point.z for optimum in known), key=partial(_distance, z))[:2]
-        if height > top + 1 or not any(np.array_equal(z, own) or no_valley_between(target, z, own) for own in nearest):
+        if log_prob > top + 1 or not any(
+            np.array_equal(z, own) or no_valley_between(target, z, own) for own in nearest
+        ):
             starts.append(z)
         if len(starts) == _MOST_STARTS:
             break

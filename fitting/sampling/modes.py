@@ -26,14 +26,14 @@ def divide(optima: list[Optimum], claims: Floats, log_density: Floats) -> list[S
 
     Regions with no valley between them, such as stretches of one ridge, are one mode, with the heaviest one's optimum.
     """
-    labels, heights = claims.argmax(axis=0), log_density.ravel()
+    labels, log_probs = claims.argmax(axis=0), log_density.ravel()
     counts = np.bincount(labels, minlength=len(optima))
     order = [region for region in np.argsort(-counts, kind="stable").tolist() if counts[region]]
     leaders = np.arange(len(optima))
     for pair in combinations(order, 2):
         border = (claims[list(pair)] > _BORDER).all(axis=0)
         is_joined = border.sum() >= max(0.01 * counts[pair[1]], min(10, counts[pair[1]] / 4))
-        if is_joined and heights[border].mean() > min(heights[labels == region].mean() for region in pair) - 1:
+        if is_joined and log_probs[border].mean() > min(log_probs[labels == region].mean() for region in pair) - 1:
             heavier, lighter = sorted(leaders[list(pair)].tolist(), key=order.index)
             leaders[leaders == lighter] = heavier
     modes = [SampledMode(optima[region], leaders[labels] == region) for region in order if leaders[region] == region]

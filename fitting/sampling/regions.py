@@ -78,22 +78,22 @@ def overlooked(
     def unexplained_log_mass(part: Part) -> float:
         """By importance sampling."""
         z = part.step(np.zeros((_PROBES, target.space.size)), np.ones(_PROBES), random)
-        heights = target.log_density(z)[0]
-        heights[heights < total + log_proposal(z) + _UNEXPLAINED] = -np.inf
-        return float(np.logaddexp.reduce(heights - part.log_density(z)) - np.log(_PROBES))
+        log_probs = target.log_density(z)[0]
+        log_probs[log_probs < total + log_proposal(z) + _UNEXPLAINED] = -np.inf
+        return float(np.logaddexp.reduce(log_probs - part.log_density(z)) - np.log(_PROBES))
 
     for region in late:
         consider(region)
-    z, heights, promise = _probes(target, drawn, regions, total, prior, widths, random)
-    z, heights, promise = (array[promise > least] for array in (z, heights, promise))
+    z, log_probs, promise = _probes(target, drawn, regions, total, prior, widths, random)
+    z, log_probs, promise = (array[promise > least] for array in (z, log_probs, promise))
     explained = total + log_proposal(z)
     for number in range(_MOST_FOLLOWED):
-        if not (unexplained := heights > explained + _UNEXPLAINED).any():
+        if not (unexplained := log_probs > explained + _UNEXPLAINED).any():
             break
         best, known = int(np.where(unexplained, promise, -np.inf).argmax()), [r.laplace for r in regions + found]
         (done,) = workers.map(f"{key}-{number}", [partial(_follow, target, z[best], widths, known)])
         region = Region(finished(target, done) if "z" in done else unfinished(target, done["centre"]), Laplace.of(done))
-        explained, heights[best] = (
+        explained, log_probs[best] = (
             np.logaddexp(explained, region.part.log_density(z) + region.laplace.log_mass),
             -np.inf,
         )
@@ -119,10 +119,10 @@ def _probes(
     origins, fresh = random.integers(drawn.log_density.size, size=count), space.coordinates(random.choice(prior, count))
     redrawn = (random.random(fresh.shape) < space.size ** -random.random((count, 1))) & np.isfinite(fresh)
     z = np.where(redrawn, fresh, drawn.z.reshape(-1, space.size)[origins])
-    heights = target.log_density(z)[0]
+    log_probs = target.log_density(z)[0]
     precisions = np.array([np.diag(regions[index].laplace.precision) for index in drawn.regions])
     widening = np.log(np.maximum(widths * np.sqrt(precisions), 1))[drawn.claims[:, origins].argmax(axis=0)]
-    return z, heights, total + heights - drawn.log_density.ravel()[origins] + (widening * redrawn).sum(axis=1)
+    return z, log_probs, total + log_probs - drawn.log_density.ravel()[origins] + (widening * redrawn).sum(axis=1)
 
 
 def _follow(target: Target, z: Floats, widths: Floats, known: list[Laplace]) -> Arrays:

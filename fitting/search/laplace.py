@@ -54,11 +54,11 @@ def prior_widths(space: Space) -> Floats:
     z = space.coordinates(space.draw_prior(1000, generator(0, "widths")))
     widths = np.subtract(*np.quantile(np.nan_to_num(z, posinf=0, neginf=0), [0.84, 0.16], axis=0)) / 2
     # A prior may be so vague that most draws round to one value.
-    return np.where(space.non_centred, 1, np.where(widths > 0, widths, 1000))
+    return np.where(space.is_random_effect, 1, np.where(widths > 0, widths, 1000))
 
 
 def laplace_near(target: Target, start: Floats, widths: Floats) -> Arrays:
-    """Climb the coordinates' own density, whose top lies among the mass even if the values' top is on a bound."""
+    """Maximise the coordinates' own density, whose top lies among the mass even if the values' top is on a bound."""
     objective = Objective(target, with_jacobian=True, rough=True)
     inside = _off_the_bounds(target, start)
     start = inside if np.isfinite(objective.point(inside).log_density) else start
@@ -89,9 +89,9 @@ def _width_factors(target: Target, z: Floats, axes: Floats, widths: Floats) -> F
     """
     steps = _STEPS[:, None, None] * np.vstack([axes, -axes])
     within = (np.abs(steps) < 4 * widths).all(axis=2)
-    heights = target.log_density(np.vstack([z, z + steps[within]]))[0]
+    log_probs = target.log_density(np.vstack([z, z + steps[within]]))[0]
     drops = np.full(within.shape, np.inf)
-    drops[within] = np.maximum(heights[0], -1e300) - heights[1:]
+    drops[within] = np.maximum(log_probs[0], -1e300) - log_probs[1:]
     drops[-1] = np.inf
     first = (drops > 2).argmax(axis=0)
     # Between two steps, as for a normal distribution.
@@ -100,8 +100,8 @@ def _width_factors(target: Target, z: Floats, axes: Floats, widths: Floats) -> F
 
 
 def no_valley_between(target: Target, first: Floats, second: Floats) -> bool:
-    heights = target.log_density(first + np.linspace(0, 1, 33)[:, None] * (second - first), with_jacobian=False)[0]
-    return bool(heights.min() > heights[[0, -1]].min() - 1)
+    log_probs = target.log_density(first + np.linspace(0, 1, 33)[:, None] * (second - first), with_jacobian=False)[0]
+    return bool(log_probs.min() > log_probs[[0, -1]].min() - 1)
 
 
 def _off_the_bounds(target: Target, z: Floats) -> Floats:
@@ -110,6 +110,6 @@ def _off_the_bounds(target: Target, z: Floats) -> Floats:
     for index in np.flatnonzero((np.abs(z) > 5) & (np.isfinite(transform.lower) | np.isfinite(transform.upper))):
         line = np.tile(z, (int(min(np.abs(z[index]), 127)) + 1, 1))
         line[:, index] = np.linspace(z[index], 0, len(line))
-        heights = target.log_density(line)[0]
-        z = line[np.append(heights[1:] < heights[:-1], True).argmax()]
+        log_probs = target.log_density(line)[0]
+        z = line[np.append(log_probs[1:] < log_probs[:-1], True).argmax()]
     return z

@@ -9,11 +9,12 @@ from ...common.errors import InputError
 from ...common.randomness import generator
 from ...common.types import Floats, Ints
 from ...engine.workers import Arrays, Workers
+from ..density.obstacles import why_impossible
 from ..density.target import Target
 from .objective import Objective
 from .optimiser import Optimum, optimise
 from .selection import SAME_OPTIMUM as SAME_OPTIMUM
-from .selection import SEARCH_BUDGET, optima_by_height, optima_by_mass
+from .selection import SEARCH_BUDGET, optima_by_likelihood, optima_by_mass
 
 _CANDIDATES_PER_START = 60
 _FIRST_BUDGET = 600
@@ -62,7 +63,7 @@ def distinct_optima(
     others = sorted(
         ends[1:], key=lambda end: (-min(float(end["log_density"]), top - SAME_OPTIMUM), np.linalg.norm(end["z"]))
     )
-    select = optima_by_mass if target.space.with_priors else optima_by_height
+    select = optima_by_mass if target.space.with_priors else optima_by_likelihood
     found = select(target, [ends[0], *others], known, top, workers, key)
     top = max([top, *(optimum.point.log_density for optimum in found)])
     return sorted(found, key=lambda optimum: -min(optimum.point.log_density, top - 5 * SAME_OPTIMUM))
@@ -75,7 +76,7 @@ def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
         many //= 6
     own = space.coordinates(
         space.vector.filled(
-            np.where(space.non_centred, space.vector.initial[space.vector.free], space.transform.start)[None]
+            np.where(space.is_random_effect, space.vector.initial[space.vector.free], space.transform.start)[None]
         )
     )
     own = np.where(np.isfinite(own), own, 0)
@@ -84,7 +85,7 @@ def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
     for index in () if space.with_priors else space.vector.free:
         if ends := space.vector.slots[index].parameter.range:
             spread[:, index] = random.uniform(ends[0], ends[1], len(spread))
-    candidates[: many // 2] = np.where(space.non_centred, candidates[: many // 2], space.coordinates(spread))
+    candidates[: many // 2] = np.where(space.is_random_effect, candidates[: many // 2], space.coordinates(spread))
     candidates[:, space.is_spread] = 0
     candidates = np.concatenate([own, candidates[np.isfinite(candidates).all(axis=1)]])
     log_densities = target.log_density(candidates, with_jacobian=False)[0]
@@ -109,23 +110,7 @@ def _far_apart(points: Floats, pool: Ints, taken: list[int], count: int) -> list
 
 
 def _why_impossible(target: Target, z: Floats) -> str:
-    likelihood = target.likelihood
-    values = target.space.evaluate(z[None])[0]
-    opening = f"{likelihood.model.origin}: the data are impossible at the file's values and at every other start tried"
-    if failures := likelihood.evaluator(values, target.settings).failures:
-        return f"{opening}: {failures[0]}. Check the rates and the values, with lampfit simulate."
-    for series, arguments in zip(likelihood.series, likelihood.at(values[0])[1], strict=True):
-        if (bad := ~(series.log_density(arguments) > -1e200)).any():
-            row = int(bad.argmax())
-            found = ", ".join(
-                f"{name} = {value[row]:g}" for name, value in zip(series.family.arguments, arguments, strict=True)
-            )
-            needs = ", ".join(f"{name} {domain.words}" for name, domain in series.family.arguments.items())
-            where = "".join(f" at {name} = {column[row]:g}" for name, column in series.rows.numbers.items())
-            valid = series.family.accepts(*(argument[row] for argument in arguments))
-            why = "under which that value cannot occur" if valid else f"but it needs {needs}"
-            return (
-                f"{opening}. For {series.name} = {series.observed[row]:g}{where}, observe.{series.name} gives "
-                f"{series.family.name} with {found}, {why}. Check that entry and the starting values."
-            )
-    return f"{opening}: the priors rule them out. Check the priors and the bounds."
+    likelihood, values = target.likelihood, target.space.evaluate(z[None])[0][0]
+    opening = f"{likelihood.model.origin}: the data are impossible at the file's values"
+    opening += " and at every other start tried" * bool(target.space.size)
+    return f"{opening}: {why_impossible(likelihood, values, target.settings)}"

@@ -1,4 +1,4 @@
-"""Choose which ends of a search to finish as optima: by height for a likelihood, and by mass for a posterior."""
+"""Choose which ends of a search to finish as optima: the highest of a likelihood, and the heaviest of a posterior."""
 
 from functools import partial
 
@@ -34,7 +34,7 @@ def unfinished(target: Target, z: Floats) -> Optimum:
     return Optimum(Objective(target).point(z), False, np.zeros(len(z)))
 
 
-def optima_by_height(
+def optima_by_likelihood(
     target: Target, ends: list[Arrays], known: list[Optimum], top: float, workers: Workers, key: str
 ) -> list[Optimum]:
     found, tries = [_Neighbourhood(target, optimum) for optimum in known], 0
@@ -90,7 +90,7 @@ def optima_by_mass(
             places.append(place)
     if len(places) == len(known):
         return known
-    highest = next((index for index, (_, height) in enumerate(places) if height >= top - SAME_OPTIMUM), 0)
+    highest = next((index for index, (_, log_prob) in enumerate(places) if log_prob >= top - SAME_OPTIMUM), 0)
     heavy = _heavy_places(target, places, highest, workers, key) if len(places) > 1 else []
     new = sorted({highest, *heavy} - set(range(len(known))))
     jobs = [partial(finish, target, places[i][0], _FINAL_BUDGET if i == highest else SEARCH_BUDGET) for i in new]
@@ -120,8 +120,8 @@ def _heavy_places(
 
     modes = weigh("highest", [highest])
     # No mode holds more than its likelihood times the whole prior, which rules most poor ends out at no cost.
-    points, heights = map(np.array, zip(*places, strict=True))
-    most = heights - np.maximum(space.evaluate(points)[1], -1e300) + space.log_normaliser
+    points, log_probs = map(np.array, zip(*places, strict=True))
+    most = log_probs - np.maximum(space.evaluate(points)[1], -1e300) + space.log_normaliser
     modes |= weigh(
         "others", [i for i in np.flatnonzero(most > least_log_mass(space, [modes[highest]])).tolist() if i != highest]
     )
@@ -133,10 +133,10 @@ def _heavy_places(
 
 def one_for_each_mode(target: Target, places: dict[int, tuple[Floats, float, Laplace]]) -> list[int]:
     """Of the points that lead to one mode, the highest that stands on it, and not on a massless spike nearby."""
-    top, chosen = max((height for _, height, _ in places.values()), default=0), list[int]()
+    top, chosen = max((log_prob for _, log_prob, _ in places.values()), default=0), list[int]()
     ranks = {
-        index: (not no_valley_between(target, z, mode.centre), -min(height, top - SAME_OPTIMUM))
-        for index, (z, height, mode) in places.items()
+        index: (not no_valley_between(target, z, mode.centre), -min(log_prob, top - SAME_OPTIMUM))
+        for index, (z, log_prob, mode) in places.items()
     }
     for index in sorted(ranks, key=ranks.__getitem__):
         if not any(places[index][2].coincides(places[other][2]) for other in chosen):
