@@ -61,7 +61,8 @@ def why_impossible(likelihood: Likelihood, values: Floats, settings: Settings) -
     score = likelihood.at(values, settings)
     for index, part in enumerate(score.pointwise):
         if not (part > -1e200).all():
-            return f"{_row_and_arguments(likelihood, score, index)[2]}, under which that value cannot occur. {_CHECK_START}"
+            *_, where = _row_and_arguments(likelihood, score, index)
+            return f"{where}, under which that value cannot occur. {_CHECK_START}"
     return "the priors rule them out. Check the priors and the bounds."
 
 
