@@ -53,7 +53,8 @@ def examine(target: Target, values: Floats, posterior: Posterior, seed: int, wor
         elif learnt[index] and sides.all():
             findings.append(Finding(IDENTIFIED, (), errors[index]))
         else:
-            findings.append(Finding(WEAK, detail=ONE_LIMIT.get(tuple(sides), "") if learnt[index] else ""))
+            followed = learnt[index] and not space.is_random_effect[index]
+            findings.append(Finding(WEAK, detail=ONE_LIMIT.get(tuple(sides), "") if followed else ""))
     return findings
 
 
