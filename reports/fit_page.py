@@ -90,7 +90,8 @@ def _modes(result: FitResult) -> Section:
 def _parameters(result: FitResult) -> Section:
     summary, vector = result.summary, result._problem.vector
     if not summary.parameters:
-        return Section("Parameters", [])
+        rows = counted(summary.observations, "observation")
+        return Section("Parameters", [f"As given, the log-likelihood is {summary.log_likelihood:.3f}, from {rows}."])
     frame, about = result.parameters.reset_index(), [vector.slots[index].parameter for index in vector.free]
     numbers = {"estimate": "estimate", "stderr": "std. error"}
     caption = (

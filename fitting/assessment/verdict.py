@@ -99,7 +99,8 @@ def fit_warnings(
             f"There are several modes, at {listed(places)}. The estimates and their errors are those of the first; a "
             "mean or an interval across them describes none. Rule some out with bounds, priors or more data."
         )
-    if starts.reached_best < min(starts.count, 2):
+    # Against a wall each start stops somewhere else, and more would not help.
+    if starts.reached_best < min(starts.count, 2) and {own.status for own in parameters.values()} != {UNKNOWN}:
         warnings.append(
             f"{_few(starts)} reached the best fit, so a better one may have been missed. Try more --starts."
         )

@@ -137,6 +137,7 @@ def test_method_none_scores_the_files_values_and_can_be_reopened(cli, line_data)
     exact, result = stats.norm.logpdf(line_data.y, 1 + 2 * line_data.x, 0.5).sum(), lampfit.load_run("run")
     assert f"The log-likelihood is {exact:.3f}." in done.stdout
     assert (result.log_likelihood, result.summary.held) == (pytest.approx(exact), {"a": 1, "b": 2})
+    assert f"{exact:.3f}" in (result.folder / "report.html").read_text()
     assert "nothing was estimated" in cli("profile", "run").stderr
 
 
