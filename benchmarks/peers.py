@@ -93,6 +93,7 @@ def with_lampfit(case: Case) -> Solvers:
             case.model,
             case.times,
             dict(zip(case.varied, sets.T, strict=True)),
+            confirm=False,
             rtol=rtol,
             atol=rtol * case.floor,
             workers=1,
