@@ -56,7 +56,7 @@ class Kernel:
     ) -> Solution:
         """Solve for each column of `inputs`. `capacity` is how many steps of history a delayed state may keep.
 
-        The machine code takes: parameters (name, set); times, closed by infinity; the six settings; paths (recorded
+        The machine code takes: parameters (name, set); times, closed by infinity; the seven settings; paths (recorded
         value, set, time); results (status, time reached, steps, the watches, each state's size, each state's peak;
         set), in which sizes may be given; room for history; the first set and the one after the last; the number of
         sets, a multiple of the lanes; of times; and `capacity`.
@@ -66,8 +66,9 @@ class Kernel:
         parameters = np.empty((len(inputs), stride))
         parameters[:, :count], parameters[:, count:] = inputs, inputs[:, -1:]
         closed_times = np.append(times, np.inf)
-        patience = _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD
-        numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps, patience])
+        # The looser the tolerance, the fewer steps the stiff method needs.
+        patience = _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD * min(1e-8 / settings.rtol, 1) ** 0.2
+        numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps, patience, settings.lockstep])
         paths = np.empty((len(system.recorded), stride, len(times)))
         first_size, first_peak = 3 + len(system.watches), 3 + len(system.watches) + system.sized
         results = np.zeros((first_peak + system.sized, stride))

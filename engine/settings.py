@@ -23,6 +23,8 @@ class Settings:
     negligible: float = 1e-8
     # Whether each set goes to the method that it would not have used.
     other_method: bool = False
+    # Whether the sets come in teams that take the same steps, as `engine.lockstep` lays them out.
+    lockstep: bool = False
 
     def __post_init__(self) -> None:
         if not 1e-14 <= self.rtol <= 0.1:

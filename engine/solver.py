@@ -7,6 +7,7 @@ import numpy as np
 from ..common.types import Bools, Floats, Ints
 from ..models.evaluate import Values
 from .kernel import kernel_for
+from .lockstep import as_leaders
 from .settings import TIGHTER, Settings
 from .sizes import better_sizes, in_doubt
 from .solution import Solution
@@ -66,12 +67,16 @@ class _Batch:
     def only(self, sets: Ints) -> "_Batch":
         return replace(self, inputs=self.inputs[:, sets], sizes=None if self.sizes is None else self.sizes[:, sets])
 
+    def in_teams(self, chosen: Bools) -> Bools:
+        """In lockstep, a team is solved again as a whole, or not at all."""
+        return as_leaders(chosen) if self.settings.lockstep else chosen
+
     def sized(self, other_first: bool) -> Solution:
         """Solve, and again wherever a state turns out far from the size that was assumed."""
         solution = self.in_turn(other_first)
         if self.settings.atol is not None:
             return solution
-        doubtful = in_doubt(solution, self.settings)
+        doubtful = self.in_teams(in_doubt(solution, self.settings))
         for _ in range(_MOST_RESIZINGS):
             if not doubtful.any():
                 break
@@ -85,16 +90,16 @@ class _Batch:
                 self.settings,
             )
             solution.sizes[:, sets], doubtful[sets] = sizes, False
-            if off.any():
+            if (off := self.in_teams(off)).any():
                 again = replace(self.only(sets[off]), sizes=sizes[:, off]).in_turn(other_first)
                 solution.overwrite(sets[off], again)
-                doubtful[sets[off]] = in_doubt(again, self.settings)
+                doubtful[sets[off]] = self.in_teams(in_doubt(again, self.settings))
         return solution
 
     def in_turn(self, other_first: bool) -> Solution:
         """By one method, and then by the other for the sets that the first could not finish."""
         solution = self.by(other_first)
-        if solution.status.any() and (again := np.flatnonzero(solution.status > Status.UNDEFINED_START)).size:
+        if solution.status.any() and (again := np.flatnonzero(self.in_teams(solution.status > Status.UNDEFINED_START))).size:
             retried = self.only(again).by(not other_first)
             # To be too stiff for the explicit method is no reason for failing.
             if (told := retried.status == Status.STIFF).any():
@@ -110,7 +115,7 @@ class _Batch:
             return solve_with_scipy(self.system, self.inputs, self.sizes, self.times, self.end, self.settings, other)
         kernel = kernel_for(self.system, other)
         solution = kernel.run(self.inputs, self.sizes, self.times, self.end, self.settings, _HISTORY_STEPS[0])
-        if self.system.delays and (again := np.flatnonzero(solution.status == Status.HISTORY_FULL)).size:
+        if self.system.delays and (again := np.flatnonzero(self.in_teams(solution.status == Status.HISTORY_FULL))).size:
             rest = self.only(again)
             solution.overwrite(
                 again, kernel.run(rest.inputs, rest.sizes, self.times, self.end, self.settings, _HISTORY_STEPS[1])

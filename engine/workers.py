@@ -20,11 +20,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from ..common.errors import RunError
 from ..common.files import replacing
 from .processes import Processes
+from .progress import Progress
 from .settings import worker_count
 
 Arrays = dict[str, NDArray[Any]]
@@ -35,18 +35,13 @@ _SECONDS_BEFORE_PROCESSES = 0.15
 _JOBS_AHEAD_PER_WORKER = 4
 
 
-class _Bar(tqdm):  # type: ignore[type-arg]
-    # No thread of its own, which would rule out forking.
-    monitor_interval = 0
-
-
 class Workers:
     """`scheduler` is a Dask address or client. With `checkpoints`, results are kept in that folder and read back."""
 
     def __init__(
         self, count: int | None = 1, scheduler: Any = None, checkpoints: Path | None = None, progress: bool = False
     ) -> None:
-        self.count, self.checkpoints, self.progress = worker_count(count), checkpoints, progress
+        self.count, self.checkpoints, self.progress = worker_count(count), checkpoints, Progress(progress)
         self._scheduler = scheduler
         self._cleanup = ExitStack()
         self._cluster: Any = None
@@ -70,9 +65,9 @@ class Workers:
 
     def map(self, key: str, jobs: Sequence[Job], label: str = "", threads: bool = False) -> Iterator[Arrays]:
         """Each job's result, in order. `key` is unique within a run; `threads` suits jobs that are compiled code."""
-        key, shown = self._prefix + key, self.progress and bool(label)
+        key = self._prefix + key
         with ExitStack() as stack:
-            bar = stack.enter_context(_Bar(total=len(jobs), desc=label, leave=False, disable=None if shown else True))
+            bar = stack.enter_context(self.progress.bar(label, len(jobs)))
             # One thread for linear algebra: its sums must not depend on the machine, and the cores are taken.
             stack.enter_context(_thread_pools().limit(limits=1))
             pool = ThreadPoolExecutor(self.count) if threads and self.count > 1 and not self._cluster else None

@@ -11,18 +11,17 @@ from .density.target import Target, make_target
 from .result import FitResult
 from .sampling.posterior import sample_posterior
 from .search.maximum_likelihood import find_maximum, quick_profiles
-from .search.multistart import default_starts, search
+from .search.multistart import search
 
 
 def run_fit(problem: Problem, target: Target, workers: Workers) -> FitResult:
     options, posterior = problem.options, None
-    starts = options.starts or default_starts(target)
     if target.space.with_priors:
-        found = search(target, starts, options.seed, workers)
+        found = search(target, options.starts, options.seed, workers)
         posterior = sample_posterior(target, found.optima, options.max_steps, options.seed, workers)
         estimates = from_posterior(target, posterior, options.seed, workers)
     else:
-        target, found = find_maximum(target, starts, options.seed, workers)
+        target, found = find_maximum(target, options.starts, options.seed, workers)
         estimates = from_likelihood(target, found, quick_profiles(target, found, workers))
     if estimates.complaint and estimates.complaint.blames_solver and not problem.strict:
         strict = replace(problem, strict=True)

@@ -99,11 +99,18 @@ class Starts:
         How many reached the best optimum.
     shortfalls : tuple of float
         How far below the best each one ended, in log density, best first.
+    independent : int or None
+        The same, where a start that began near an earlier one's end counts as one with it.
+    settled : bool or None
+        True if the search ended because the best had been found repeatedly and new optima had stopped coming, and
+        False if its budget ended first. None if the number of starts was given.
     """
 
     count: int
     reached_best: int
     shortfalls: tuple[float, ...]
+    independent: int | None = None
+    settled: bool | None = None
 
 
 @dataclass(frozen=True)

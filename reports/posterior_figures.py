@@ -11,7 +11,7 @@ from ..common.types import Floats
 from ..common.words import figure as as_text
 from ..fitting.result import FitResult
 from ..fitting.sampling.draws import slot_draws
-from ..fitting.search.multistart import SAME_OPTIMUM
+from ..fitting.search.multistart import REACHED
 from .style import BLUE, DASHES, GREY, INK, PALETTE, VERMILION, WIDTH, few_ticks, legend_above, panels, shortened
 
 MOST_SHOWN, MOST_PAIRED = 32, 7
@@ -187,7 +187,7 @@ def trace_figure(shown: list[Marginal], result: FitResult) -> Figure:
 def waterfall_figure(result: FitResult) -> Figure:
     figure, (axes,) = panels(1, height=2.5)
     shortfalls = np.array(result.summary.starts.shortfalls)
-    rank, reached = np.arange(1, len(shortfalls) + 1), shortfalls < SAME_OPTIMUM
+    rank, reached = np.arange(1, len(shortfalls) + 1), shortfalls < REACHED
     for chosen, colour, marker, label in (
         (reached, BLUE, "o", "reached the best"),
         (~reached, VERMILION, "s", "ended lower"),

@@ -15,6 +15,7 @@ from .explicit import explicit_step
 from .guards import Guards, Trial
 from .history import History
 from .lanes import POINTER, WHOLE, Routine, Value, polynomial
+from .machine import register_lanes
 from .rosenbrock import rosenbrock_step
 from .scope import Scope
 from .step import Curve, Step, sum_of_squares
@@ -53,6 +54,7 @@ class _Block:
         parameters, self.times, settings, self.paths, self.results, store = map(routine.memory, range(6))
         self.stride, self.time_count, capacity = map(routine.argument, range(8, 11))
         rtol, atol, negligible, self.end, self.budget, self.patience = (routine.reals(settings[i]) for i in range(6))
+        self.lockstep = routine.reals(settings[6]) > 0
         inputs = {symbol(name): parameters.lanes(self.stride * i + first) for i, name in enumerate(system.parameters)}
         constants = Scope(routine, inputs | {END: self.end})
         self.equations = equations = Equations(system, constants)
@@ -125,6 +127,9 @@ class _Block:
         weights = self.tolerance.weights(states, rates, step.states)
         undefined = _or_nan(routine.reals(0), step.states + (step.rates if self.stiff else []))
         error = sum_of_squares(step.errors, weights).times_plus(1 / len(states), undefined)
+        # A follower takes its leader's steps, unless the leader has stopped or its own states are undefined.
+        led = running.choose(error, math.nan).of_leaders(register_lanes()) + undefined
+        error = (self.lockstep & (led >= 0)).choose(led, error)
         proposed = h * _step_factor(error)
         # A step that an edge cut short says nothing against the longer one.
         self.h.set(((error <= 1) & lands).choose(proposed.at_least(wished), proposed), running)

@@ -1,6 +1,7 @@
 """A thin layer over llvmlite: values with arithmetic, variables, branches and loops.
 
-Every operation is plain IEEE arithmetic on each lane alone, so a result cannot depend on its neighbours.
+Every operation but `of_leaders` is plain IEEE arithmetic on each lane alone, so a result cannot depend on
+its neighbours.
 """
 
 from __future__ import annotations
@@ -105,6 +106,11 @@ class Value:
     def packed(self) -> Value:
         """The lanes' truth values as the bits of one whole number."""
         return self.wrap(self.builder.zext(self.builder.bitcast(self.raw, ir.IntType(self.width)), WHOLE))
+
+    def of_leaders(self, team: int) -> Value:
+        """In each run of `team` lanes, the first one's value."""
+        leaders = ir.Constant(ir.VectorType(ir.IntType(32), self.width), [i - i % team for i in range(self.width)])
+        return self.wrap(self.builder.shuffle_vector(self.raw, self.raw, leaders))
 
     def any(self) -> Value:
         return self.packed() > 0 if self.width else self

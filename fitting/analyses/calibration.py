@@ -25,12 +25,13 @@ from ..density.predictive import replicate
 from ..density.target import Target
 from ..sampling.posterior import sample_posterior
 from ..sampling.sampler import walker_count
-from ..search.multistart import default_starts, search
+from ..search.multistart import search
 
 DRAWS = 99
 LOG_LIKELIHOOD = "log-likelihood"
 # The chance of failing a right model, over all quantities together.
 _FALSE_ALARM = 0.01
+_STARTS = 32
 _MOST_REDRAWS = 100
 
 
@@ -82,7 +83,7 @@ def run_calibration(
     target: Target, simulator: Target, sets: int, starts: int | None, max_steps: int, seed: int, workers: Workers
 ) -> CalibrationResult:
     jobs = [
-        partial(rank_one_set, target, simulator, starts or default_starts(target) // 2, max_steps, seed, i)
+        partial(rank_one_set, target, simulator, starts or _STARTS, max_steps, seed, i)
         for i in range(sets)
     ]
     found = list(workers.map("set", jobs, "Simulated data sets"))

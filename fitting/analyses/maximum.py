@@ -10,7 +10,7 @@ from ..density.problem import Problem, make_problem
 from ..density.target import Target, make_target
 from ..result import FitResult
 from ..search.maximum_likelihood import find_maximum
-from ..search.multistart import default_starts, distinct_optima, run_start
+from ..search.multistart import distinct_optima, ends_from
 from ..search.optimiser import Optimum
 from ..search.rescaling import rescaled
 
@@ -41,12 +41,12 @@ def maximise(result: FitResult, workers: Workers, key: str = "start") -> Maximum
     known = vector.filled(np.array([[row[name] for name in vector.names] for row in rows]))
     optima = []
     if summary.sampling:
-        target, found = find_maximum(target, default_starts(target), summary.seed, workers, key)
+        target, found = find_maximum(target, None, summary.seed, workers, key)
         optima = found.optima
     else:
         target = rescaled(target, known[0]) or target
     space, free = target.space, known[:, vector.free]
     # An estimate on a bound has no finite coordinate.
     starts, outside = space.coordinates(known), (free <= space.transform.lower) | (free >= space.transform.upper)
-    ends = [run_start(target, start) for start in np.where(outside, np.clip(starts, -25, 25), starts)]
+    ends = ends_from(target, np.where(outside, np.clip(starts, -25, 25), starts), workers, f"{key}-again")
     return Maximum(problem, target, distinct_optima(target, ends, optima, workers, f"{key}-known"))

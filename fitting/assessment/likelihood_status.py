@@ -17,6 +17,7 @@ from .status import IDENTIFIED, ON_BOUND, ONE_LIMIT, RUNS_OFF, TIED, UNDETERMINE
 _LEVEL = 0.1
 # The search has carried a coordinate this far from the file's value: a hundredfold, on a logarithmic one.
 _FAR = 4.6
+_WIDEST = 1000
 
 
 def examine(target: Target, values: Floats, search: Search, profiles: Profiles | None) -> tuple[list[Finding], Floats]:
@@ -37,7 +38,9 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
         detail = ONE_LIMIT.get(tuple(closed[:, index]), "") if End.OPEN in ends[:, index] else ""
         room = min(free[index] - space.transform.lower[index], space.transform.upper[index] - free[index])
         # An interval that spans many orders of magnitude, or that a partner's bound closes, determines nothing.
-        vague = 3 * room < errors[index] < np.inf or not closed[:, list(tie.tied_to)].all() or tie.on_ridge
+        ratio = np.divide(*(limits[::-1, index] - min(space.transform.lower[index], 0)))
+        wide = 3 * room < errors[index] < np.inf or ratio > _WIDEST
+        vague = wide or not closed[:, list(tie.tied_to)].all() or tie.on_ridge
         if closed[:, index].all() and not vague:
             # Beside a parameter that has run off, the curvature can be absurdly sharp.
             too_sharp = (np.abs(limits[:, index] - free[index]) > 2 * profiles.thresholds[index] * errors[index]).all()

@@ -1,7 +1,5 @@
 """Statuses after sampling. A parameter is identified if the likelihood, not the prior, sets both of its limits."""
 
-from functools import partial
-
 import numpy as np
 from scipy import stats
 
@@ -13,7 +11,8 @@ from ..sampling.mixture import robust_spread
 from ..sampling.posterior import Posterior
 from ..search.matrices import inverse
 from ..search.objective import Objective
-from ..search.profile_walk import QUICK, End, walk
+from ..search.profile_walk import QUICK, End, Side
+from ..search.walks import walk_sides
 from .curvature import curvatures, strongest
 from .status import IDENTIFIED, ONE_LIMIT, PRIOR_ONLY, TIED, WEAK, Finding
 
@@ -40,8 +39,8 @@ def examine(target: Target, values: Floats, posterior: Posterior, seed: int, wor
     closed = np.array([_closed_in_draws(a, b) for a, b in zip(prior.T, draws.T, strict=True)])
     # In the prior's own tail the draws cannot tell what ends the interval, so the likelihood is followed further.
     doubts = np.argwhere(~closed & (learnt & ~space.is_random_effect)[:, None]).tolist()
-    jobs = [partial(walk, target, index, z, z[None], 2 * side - 1, _THRESHOLD, QUICK) for index, side in doubts]
-    for (index, side), found in zip(doubts, workers.map("limits", jobs), strict=True):
+    walks = [Side(index, 2 * side - 1, _THRESHOLD, z[None], QUICK) for index, side in doubts]
+    for (index, side), found in zip(doubts, walk_sides(target, z, walks, workers, "limits"), strict=True):
         beyond = np.mean((2 * side - 1) * (draws[:, index] - found["limit"]) > 0)
         closed[index, side] = found["end"] == End.CROSSED and beyond < _SHARES[2]
     findings = []

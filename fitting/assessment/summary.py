@@ -6,7 +6,7 @@ from ..density.problem import Problem
 from ..result import FORMAT, Check, Sampling, Source, Starts, Summary
 from ..sampling.diagnostics import as_chains
 from ..sampling.posterior import Posterior
-from ..search.multistart import SAME_OPTIMUM, Search
+from ..search.multistart import REACHED, Search
 from .estimates import Estimates
 from .verdict import fit_warnings, judge
 
@@ -15,8 +15,10 @@ def summarise(
     problem: Problem, search: Search, posterior: Posterior | None, estimates: Estimates, checks: dict[str, Check]
 ) -> Summary:
     options, vector = problem.options, problem.vector
-    shortfalls = np.sort(np.maximum(estimates.best.point.log_density - search.log_densities, 0))
-    starts = Starts(len(shortfalls), int(np.sum(shortfalls < SAME_OPTIMUM)), tuple(shortfalls.tolist()))
+    shortfalls = np.maximum(estimates.best.point.log_density - search.log_densities, 0)
+    reached, independent = int(np.sum(shortfalls < REACHED)), len(set(search.founders[shortfalls < REACHED]))
+    settled = search.settled and independent > 1
+    starts = Starts(len(shortfalls), reached, tuple(np.sort(shortfalls).tolist()), independent, settled)
     sampling, complaint = None, estimates.complaint.text if estimates.complaint else None
     if posterior:
         drawn = posterior.sample

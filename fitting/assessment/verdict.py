@@ -28,6 +28,11 @@ _FINDINGS = {
     UNDETERMINED: "The data do not determine {}: a very different value fits as well.",
     UNKNOWN: "Whether the data determine {} is unknown: the model could not be refitted as far as a limit.",
 }
+_ENDINGS = {
+    True: " The search ended when new optima had stopped coming.",
+    False: " The search ended with its budget, before it could rule out a better one.",
+    None: "",
+}
 _DETAILS = {
     RUNS_OFF: f"For {{}}, the best value {RUNS_OFF}: what is shown is only where the search stopped.",
     **{detail: f"The data give {detail} for {{}}." for detail in ONE_LIMIT.values()},
@@ -57,9 +62,9 @@ def judge(
             f"Converged, but the data determine {f'only {known}' if known else 'none'} of the "
             f"{counted(len(parameters), 'parameter')}."
         )
-    doubtful = sampling is None and starts.count > 3 and starts.reached_best <= 1 and not complaint
+    doubtful = sampling is None and starts.count > 3 and _is_unconfirmed(starts) and not complaint
     if doubtful:
-        headline = f"{_few(starts)} of {starts.count} reached this fit, so it may not be the best. {headline}"
+        headline = f"{_few(starts)} of {starts.count:,} reached this fit, so it may not be the best. {headline}"
     points = []
     for words, sentence in (_FINDINGS | _DETAILS).items():
         if (names := [name for name, own in parameters.items() if words in (own.status, own.detail)]) and not complaint:
@@ -71,7 +76,7 @@ def judge(
                 f"{name}."
             )
     if parameters:
-        points.append(f"{starts.reached_best} of {counted(starts.count, 'start')} reached the best fit.")
+        points.append(f"{starts.reached_best} of {counted(starts.count, 'start')} reached the best fit.{_ENDINGS[starts.settled]}")
     if sampling and not complaint:
         worst = max(estimate.r_hat or 0 for estimate in parameters.values())
         least = min(min(estimate.ess_bulk or 0, estimate.ess_tail or 0) for estimate in parameters.values())
@@ -100,7 +105,7 @@ def fit_warnings(
             "mean or an interval across them describes none. Rule some out with bounds, priors or more data."
         )
     # Against a wall each start stops somewhere else, and more would not help.
-    if starts.reached_best < min(starts.count, 2) and {own.status for own in parameters.values()} != {UNKNOWN}:
+    if _is_unconfirmed(starts) and {own.status for own in parameters.values()} != {UNKNOWN}:
         warnings.append(
             f"{_few(starts)} reached the best fit, so a better one may have been missed. Try more --starts."
         )
@@ -128,5 +133,10 @@ def autocorrelation_warnings(checks: Mapping[str, Check]) -> list[str]:
     ]
 
 
+def _is_unconfirmed(starts: Starts) -> bool:
+    return (starts.independent or 0) < min(starts.count, 2)
+
+
 def _few(starts: Starts) -> str:
-    return "Only one start" if starts.reached_best else "No start"
+    kind = "start" if starts.independent == starts.reached_best else "independent start"
+    return f"Only one {kind}" if starts.independent else f"No {kind}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -52,6 +52,10 @@ class Series:
     def file_order(self) -> Ints:
         return np.lexsort((self.row, self.table))
 
+    def take(self, kept: Bools) -> Series:
+        own = {name: getattr(self, name)[kept] for name in ("observed", "censored", "table", "row")}
+        return replace(self, rows=self.rows.take(kept), **own)
+
     def log_density(self, arguments: list[Floats]) -> Floats:
         exact = self.family.log_density(self.observed, *arguments)
         if not self.censored.any():
@@ -75,20 +79,21 @@ class Series:
         change = np.abs(self.log_density(moved) - log_density)
         return np.where(np.isfinite(change), change, 0)
 
-    def is_exact(self, arguments: list[Floats], share: float, everywhere: bool = True) -> bool:
-        """Whether the scatter is under this share of the values: at every row, or else at some."""
+    def is_exact(self, arguments: list[Floats], share: float, everywhere: bool = True) -> Bools:
+        """For each set, whether the scatter is under this share of the values: at every row, or else at some."""
         if "sigma" not in self.family.arguments:
-            return False
+            return np.asarray(False)
         sizes = np.ones(1) if self.family.name == "lognormal" else np.abs(self.observed)
         if everywhere:
-            return bool(np.max(arguments[-1]) < share * (sizes.max() or 1e-20))
-        return bool(((arguments[-1] < share * sizes) & ~self.censored).any())
+            return np.asarray(np.atleast_1d(arguments[-1]).max(axis=-1) < share * (sizes.max() or 1e-20))
+        return np.asarray(((arguments[-1] < share * sizes) & ~self.censored).any(axis=-1))
 
     def derivatives(self, arguments: list[Floats]) -> tuple[Floats, Floats, Floats]:
-        """By argument and row: the residual's slope, the score, and (by argument twice) the information."""
-        size = len(arguments)
-        slopes, score = np.zeros((2, size, self.rows.count))
-        information = np.zeros((size, size, self.rows.count))
+        """By argument, then as the arguments broadcast: the residual's slope, the score, and (by argument twice) the
+        information."""
+        size, shape = len(arguments), np.broadcast(self.observed, *arguments).shape
+        slopes, score = np.zeros((2, size, *shape))
+        information = np.zeros((size, size, *shape))
         with np.errstate(all="ignore"):
             for row, value in zip(slopes, self.family.residual_slopes(self.observed, *arguments), strict=True):
                 row[:] = value
@@ -97,7 +102,7 @@ class Series:
             for (i, j), value in self.family.information(self.observed, *arguments).items():
                 information[i, j] = information[j, i] = value
             if self.censored.any():
-                slopes[:, self.censored] = 0
+                slopes[..., self.censored] = 0
                 self._difference_censored(arguments, score, information)
         return slopes, score, information
 
@@ -118,21 +123,20 @@ class Series:
     def _difference_censored(self, arguments: list[Floats], score: Floats, information: Floats) -> None:
         """The distribution function has no common closed-form derivative; steps are sized by the information."""
         where, size = self.censored, len(arguments)
-        centre = np.array([_take(value, (self.rows.count,), where) for value in arguments])
-        spread = np.abs(np.einsum("iir->ir", information[:, :, where])) ** -0.5
-        steps = np.eye(size)[:, :, None] * np.where(
-            np.isfinite(spread), 1e-3 * np.minimum(spread, np.abs(centre) + spread / 100), 0
-        )
-        moved = [i for i in range(size) if steps[i, i].any()]
-        score[:, where], information[:, :, where] = 0, 0
+        centre = np.array([_take(value, score.shape[1:], where) for value in arguments])
+        spread = np.abs(np.einsum("ii...->i...", information[..., where])) ** -0.5
+        lengths = np.where(np.isfinite(spread), 1e-3 * np.minimum(spread, np.abs(centre) + spread / 100), 0)
+        steps = np.einsum("ij,j...->ij...", np.eye(size), lengths)
+        moved = [i for i in range(size) if lengths[i].any()]
+        score[..., where], information[..., where] = 0, 0
         for i in moved:
             ahead, behind = (self._log_below(list(centre + sign * steps[i])) for sign in (1, -1))
-            score[i, where] = (ahead - behind) / (2 * steps[i, i])
+            score[i][..., where] = (ahead - behind) / (2 * lengths[i])
         for i, j in combinations_with_replacement(moved, 2):
             corners = [
                 a * b * self._log_below(list(centre + a * steps[i] + b * steps[j])) for a in (1, -1) for b in (1, -1)
             ]
-            information[i, j, where] = information[j, i, where] = -sum(corners) / (4 * steps[i, i] * steps[j, j])
+            information[i, j][..., where] = information[j, i][..., where] = -sum(corners) / (4 * lengths[i] * lengths[j])
 
 
 def _take(value: Floats, shape: tuple[int, ...], where: Bools) -> Floats:

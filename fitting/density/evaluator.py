@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common.types import Floats, Ints
 from ...engine.confirmation import Confirmed, confirmed_solve
+from ...engine.lockstep import teams
 from ...engine.settings import Settings
 from ...engine.solver import solve
 from ...engine.system import System, direction
@@ -22,6 +23,8 @@ from .vector import ParameterVector
 # Groups share one solve, at all their times, unless that gives this many times more values than are needed.
 _MOST_WASTE = 8
 _DIFFERENCE_STEP = 1e-4
+# A step of the stiff method costs about this many explicit ones.
+_STIFF_STEP = 3
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Evaluator:
             for rows, nodes in zip(self.rows, self.nodes, strict=True)
         ]
         solved = [i for i, nodes in enumerate(self.nodes) if set(model.signals) & set(names_in(*nodes))]
+        named = set(names_in(*(node for nodes in self.nodes for node in nodes)))
+        self._read = {name: index for index, name in enumerate(model.signals) if name in named}
         ends = np.cumsum([self.rows[index].count for index in solved], dtype=np.int64)
         self._spans = {index: slice(end - self.rows[index].count, end) for index, end in zip(solved, ends, strict=True)}
         self._batches = self._plan([self.rows[index] for index in solved]) if solved else []
@@ -106,6 +111,29 @@ class Evaluator:
             [np.where(np.isfinite(error), error, 0) for error in formulas(known)]
             for formulas, known in zip(self._rounding, evaluation.inputs, strict=True)
         ]
+
+    def nearby(self, variants: Floats, settings: Settings) -> tuple[list[list[Floats]], Floats]:
+        """For (set, variant, slot) values that differ very slightly from each set's first variant: by request and
+        expression, an array that broadcasts to (set, variant, row); and the steps that each set's solves took."""
+        (sets, count, _), steps = variants.shape, np.zeros(len(variants))
+        signals = np.empty((len(self._read), sets, count, sum(len(batch.points) for batch in self._batches)))
+        for batch in self._batches:
+            own = variants[:, :, np.concatenate([np.empty(0, np.int64), *batch.columns.values()])]
+            followers = np.flatnonzero((np.abs(own - own[:, :1]) > 0).any(axis=(0, 2)))
+            lanes = np.append(0, followers) if self.model.is_python else teams(followers)
+            inputs = {n: variants[:, lanes[None], slots[:, None]].ravel() for n, slots in batch.columns.items()}
+            size = batch.group_count * len(lanes)
+            together = replace(settings, lockstep=not self.model.is_python)
+            solution = solve(self.system, inputs, sets * size, together, batch.times)
+            # A variant that does not change the equations reads its leader's path.
+            lane = (lanes == np.arange(count)[:, None]).argmax(axis=1)
+            group, moment = np.divmod(batch.positions, len(batch.times))
+            places = (group * len(lanes) + lane[:, None]) * len(batch.times) + moment
+            for signal, path in zip(signals, self._read.values(), strict=True):
+                signal[:, :, batch.points] = solution.paths[path].reshape(sets, -1)[:, places]
+            steps += (solution.steps * np.where(solution.stiff, _STIFF_STEP, 1)).reshape(sets, -1).sum(axis=1)
+        inputs = self._inputs(variants, dict(zip(self._read, signals, strict=True)))
+        return [formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)], steps
 
     def steps(self, values: Floats, settings: Settings) -> float | None:
         """The most steps that any group's solve takes at one set, or None if one fails."""
@@ -164,9 +192,9 @@ class Evaluator:
     def _inputs(self, values: Floats, signals: dict[str, Floats]) -> list[dict[str, Floats]]:
         inputs = []
         for index, (rows, columns) in enumerate(zip(self.rows, self._columns, strict=True)):
-            known = {**rows.numbers, **{name: values[:, slots] for name, slots in columns.items()}}
+            known = {**rows.numbers, **{name: values[..., slots] for name, slots in columns.items()}}
             if index in self._spans:
-                known |= {name: signal[:, self._spans[index]] for name, signal in signals.items()}
+                known |= {name: signal[..., self._spans[index]] for name, signal in signals.items()}
             inputs.append(known)
         return inputs
 

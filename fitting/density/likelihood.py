@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.types import Floats
+from ...common.types import Bools, Floats
 from ...engine.settings import DEEPEST, Settings
 from ...models import Model
 from ..data.series import Series
@@ -17,7 +17,7 @@ from .vector import ParameterVector
 # The optimiser needs a surface smooth to many digits; the sampler, an error far below one unit of log density.
 PRECISE = Settings(rtol=1e-10, max_steps=200_000)
 QUICK = Settings(rtol=1e-6, max_steps=50_000)
-_CELLS_AT_ONCE = 1_000_000
+CELLS_AT_ONCE = 1_000_000
 # A solved state has been rounded several times, where the bound counts once.
 ROUNDINGS = 16
 
@@ -74,7 +74,7 @@ class Likelihood:
 
     def pieces(self, values: Floats, settings: Settings) -> Iterator[tuple[int, Evaluation]]:
         """The distributions' arguments for as many sets at a time as keeps memory small, with that number."""
-        size = max(1, _CELLS_AT_ONCE // self.evaluator.cells)
+        size = max(1, CELLS_AT_ONCE // self.evaluator.cells)
         for first in range(0, len(values), size):
             yield len(values[first : first + size]), self.evaluate(values[first : first + size], settings)
 
@@ -88,6 +88,10 @@ class Likelihood:
                     edge = np.clip(arguments[j], domain.lower, domain.upper)
                     arguments[j] = np.where(np.abs(edge - arguments[j]) <= ROUNDINGS * errors[i][j], edge, arguments[j])
         return evaluation
+
+    def nearby(self, variants: Floats, settings: Settings) -> tuple[list[list[Floats]], Floats]:
+        """As `Evaluator.nearby`."""
+        return self.evaluator.nearby(variants, self._deep_enough(settings))
 
     def pointwise(self, count: int, evaluation: Evaluation) -> list[Floats]:
         """(set, row) for each series; minus infinity for a set that could not be solved."""
@@ -114,7 +118,11 @@ class Likelihood:
 
     def is_exact(self, arguments: list[list[Floats]]) -> bool:
         """Whether the scatter is so near the arithmetic's own error that no deviance means anything."""
-        return all(series.is_exact(own, self._exact) for series, own in zip(self.series, arguments, strict=True))
+        return bool(self.exact_sets(arguments).all())
+
+    def exact_sets(self, arguments: list[list[Floats]]) -> Bools:
+        pairs = zip(self.series, arguments, strict=True)
+        return reduce(np.logical_and, (series.is_exact(own, self._exact) for series, own in pairs))
 
     def is_noise_free(self, arguments: list[list[Floats]]) -> bool:
         """Whether the scatter is that error and nothing else."""
@@ -155,22 +163,26 @@ def _is_flat(arguments: list[Floats]) -> bool:
     return all(argument.ndim < 2 for argument in arguments)
 
 
+def beyond_residual(series: Series, information: Floats) -> Floats:
+    """A residual carries the location's information, and about half of what is left for a scale."""
+    if (location := series.family.location) is None:
+        return information
+    explained = information[:, location, None] * information[None, location] / information[location, location]
+    return np.where(series.censored, information, (information - np.nan_to_num(explained)) / 2)
+
+
 def _linearise(series: Series, arguments: list[Floats], slopes: list[Floats]) -> Linearised:
     by_argument, score, information = (np.where(np.isfinite(x), x, 0) for x in series.derivatives(arguments))
     moving = [index for index, slope in enumerate(slopes) if slope.any()]
     size, location = len(slopes[0]), series.family.location
     jacobian, gradient = np.zeros((series.rows.count, size)), np.zeros(size)
     total, missed = np.zeros((2, size, size))
-    beyond_residual = information
-    if location is not None:
-        # A residual carries the location's information, and about half of what is left for a scale.
-        explained = information[:, location, None] * information[None, location] / information[location, location]
-        beyond_residual = np.where(series.censored, information, (information - np.nan_to_num(explained)) / 2)
+    unexplained = beyond_residual(series, information)
     for i in moving:
         jacobian += (slopes[i] * by_argument[i]).T
         gradient += slopes[i] @ score[i]
         for j in moving:
-            for matrix, weights in ((total, information[i, j]), (missed, beyond_residual[i, j])):
+            for matrix, weights in ((total, information[i, j]), (missed, unexplained[i, j])):
                 if weights.any():
                     matrix += (slopes[i] * weights) @ slopes[j].T
     moves = np.array([np.abs(slope).sum(axis=1) for slope in slopes])

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.types import Floats
+from ...common.types import Bools, Floats
 from ...engine.settings import Settings
 from ...models.evaluate import Formulas
 from ...models.graph import Node, walk
 from ..data.series import Series
+from .evaluator import Evaluation
 from .likelihood import ROUNDINGS, Likelihood, Score
 
 # In log-likelihood: too little to move an estimate by a twentieth of its error.
@@ -31,12 +32,20 @@ class Obstacle:
 
 
 def lost_in_rounding(likelihood: Likelihood, score: Score, tolerated: float = _TOLERATED_ROUNDING) -> bool:
-    if likelihood.is_exact(score.arguments):
-        return False
-    errors = likelihood.rounding(score.evaluation, score.pointwise)
-    with np.errstate(over="ignore"):
-        error = np.sqrt(sum((own**2).sum() for own in errors))
-    return bool(error > tolerated * likelihood.leeway(score.log_likelihood))
+    return bool(_lost(likelihood, score.evaluation, score.pointwise, tolerated)[0])
+
+
+def lost_sets(likelihood: Likelihood, values: Floats, settings: Settings) -> Bools:
+    """The same for each of (set, slot) values."""
+    pieces = ((own, likelihood.pointwise(count, own)) for count, own in likelihood.pieces(values, settings))
+    return np.concatenate([_lost(likelihood, *piece, _TOLERATED_ROUNDING) for piece in pieces])
+
+
+@np.errstate(all="ignore")
+def _lost(likelihood: Likelihood, evaluation: Evaluation, pointwise: list[Floats], tolerated: float) -> Bools:
+    error = np.sqrt(sum((own**2).sum(axis=1) for own in likelihood.rounding(evaluation, pointwise)))
+    leeway = likelihood.leeway(sum(part.sum(axis=1) for part in pointwise))
+    return np.asarray((error > tolerated * leeway) & ~likelihood.exact_sets(evaluation.values))
 
 
 def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obstacle | None:

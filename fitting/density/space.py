@@ -1,5 +1,6 @@
 """The estimated parameters as a point in unbounded space, and their prior there."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,22 +82,45 @@ class Space:
         such as the 1 / x of a log-uniform or a vague gamma prior, would draw every search to it, however little mass
         lies there. So it goes with the Jacobian, as a change to the scale on which that prior is flat.
         """
+        values, log_prior, log_jacobian = self.terms(z)
         with np.errstate(all="ignore"):
-            free, log_jacobian = self.transform.forward(z)
-            log_prior, finite = np.zeros(len(z)), np.isfinite(free).all(axis=1)
-            for family, positions, arguments in self._fixed:
-                logarithms = self.transform.logarithms(z, positions, family.domain)
-                bounded, pole = fixed_log_density(family, arguments, free[:, positions], *logarithms)
-                log_prior += bounded.sum(axis=1)
-                if isinstance(pole, np.ndarray):
-                    log_jacobian += pole.sum(axis=1)
-                if family.domain.lower == 0:
-                    free[:, positions] = representable(family, free[:, positions])
-            values = self.vector.filled(free)
-            for prior in self._hierarchical:
-                values[:, prior.slots], density = prior.place(z[:, prior.positions], values)
-                log_prior += density.sum(axis=1)
-            return values, np.where(np.isfinite(log_prior) & finite, log_prior, -np.inf), log_jacobian
+            total = log_prior.sum(axis=1)
+            return values, np.where(np.isfinite(total), total, -np.inf), log_jacobian.sum(axis=1)
+
+    @np.errstate(all="ignore")
+    def terms(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """As `evaluate`, with the log prior and the log Jacobian as (set, coordinate)."""
+        free, log_jacobian = self.transform.forward(z)
+        log_prior = free * 0
+        for family, positions, arguments in self._fixed:
+            logarithms = self.transform.logarithms(z, positions, family.domain)
+            bounded, pole = fixed_log_density(family, arguments, free[:, positions], *logarithms)
+            log_prior[:, positions] += bounded
+            if isinstance(pole, np.ndarray):
+                log_jacobian[:, positions] += pole
+            if family.domain.lower == 0:
+                free[:, positions] = representable(family, free[:, positions])
+        values = self.vector.filled(free)
+        for prior in self._hierarchical:
+            values[:, prior.slots], log_prior[:, prior.positions] = prior.place(z[:, prior.positions], values)
+        return values, log_prior, log_jacobian
+
+    @cached_property
+    def ancestors(self) -> Ints:
+        """(estimated parameter, slot): the coordinate of the copy that moves that slot's value, or else -1."""
+        vector = self.vector
+        names = np.unique([vector.slots[index].parameter.name for index in vector.free], return_inverse=True)[1]
+        found = np.full((names.max() + 1, len(vector.slots)), -1)
+        found[names, vector.free] = np.arange(self.size)
+        for prior in self._hierarchical:
+            for slots in prior.parents.values():
+                found[:, prior.slots] = np.maximum(found[:, prior.slots], found[:, slots])
+        return found
+
+    def sizes(self, z: Floats) -> Floats:
+        """A large step in each coordinate: 1 where it is logarithmic or logistic, and else its own size."""
+        transform = self.transform
+        return np.where(np.isfinite(transform.lower) | np.isfinite(transform.upper), 1, np.maximum(np.abs(z), 1))
 
     @property
     def log_normaliser(self) -> float:

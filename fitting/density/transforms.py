@@ -35,16 +35,16 @@ class Transform:
         self.log_span = float(np.log(np.abs(self._span)).sum())
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
-        """The values, and the log of the map's Jacobian up to a constant, for (set, slot) points."""
-        shaped, log_jacobian = z.copy(), np.zeros(len(z))
+        """The values, and the log of each one's derivative up to a constant, for (set, slot) points."""
+        shaped, log_jacobian = z.copy(), np.zeros(z.shape)
         if self._beside.size:
             part = z[:, self._beside]
             shaped[:, self._beside] = np.exp(np.minimum(part, _LOG_LARGEST))
-            log_jacobian += part.sum(axis=1)
+            log_jacobian[:, self._beside] = part
         if self._between.size:
             part = z[:, self._between] + self._offset[self._between]
             shaped[:, self._between] = expit(part)
-            log_jacobian += (2 * log_expit(part) - part).sum(axis=1)
+            log_jacobian[:, self._between] = -np.abs(part) - 2 * np.log1p(np.exp(-np.abs(part)))
         return np.minimum(self._base + self._span * shaped, self.upper), log_jacobian
 
     def logarithms(self, z: Floats, which: Ints, domain: Domain) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ from ...common.types import Floats
 from ...engine.workers import Workers
 from ..density.target import Target
 from ..search.laplace import no_valley_between
-from ..search.multistart import distinct_optima, run_start
+from ..search.multistart import distinct_optima, ends_from
 from ..search.optimiser import Optimum
 from .sampler import Sample
 
@@ -69,8 +69,9 @@ def _searched_from(target: Target, points: Floats, known: list[Optimum], workers
             starts.append(z)
         if len(starts) == _MOST_STARTS:
             break
-    ends = list(workers.map(key, [partial(run_start, target, z) for z in starts]))
-    return distinct_optima(target, ends, known, workers, f"{key}-finish") if ends else known
+    if not starts:
+        return known
+    return distinct_optima(target, ends_from(target, np.array(starts), workers, key), known, workers, f"{key}-finish")
 
 
 def _distance(first: Floats, second: Floats) -> float:

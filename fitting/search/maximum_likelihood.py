@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.workers import Workers
 from ..density.target import Target
-from .multistart import Search, distinct_optima, run_start, search
+from .multistart import Search, distinct_optima, ends_from, search
 from .profile_walk import QUICK
 from .profiles import Profiles, walk_profiles
 from .rescaling import rescaled
@@ -14,7 +14,7 @@ from .rescaling import rescaled
 _MOST_RESCALINGS, _MOST_RESTARTS = 3, 3
 
 
-def find_maximum(target: Target, starts: int, seed: int, workers: Workers, key: str = "start") -> tuple[Target, Search]:
+def find_maximum(target: Target, starts: int | None, seed: int, workers: Workers, key: str = "start") -> tuple[Target, Search]:
     """The search, and the target in whose coordinates it stands."""
     found = search(target, starts, seed, workers, key)
     for number in range(_MOST_RESCALINGS if target.space.size else 0):
@@ -22,8 +22,8 @@ def find_maximum(target: Target, starts: int, seed: int, workers: Workers, key: 
         if (better := rescaled(target, values)) is None:
             break
         target, found = better, search(better, starts, seed, workers, f"{key}-{number}")
-        end = run_start(target, target.space.coordinates(values[None])[0])
-        found = replace(found, optima=distinct_optima(target, [end], found.optima, workers, f"{key}-{number}-known"))
+        ends = ends_from(target, target.space.coordinates(values[None]), workers, f"{key}-{number}-again")
+        found = replace(found, optima=distinct_optima(target, ends, found.optima, workers, f"{key}-{number}-known"))
     return target, found
 
 

@@ -1,54 +1,153 @@
-"""Optimise from many seeded starts, and sort the ends into distinct optima."""
+"""Search in waves of starts until the best fit has been found repeatedly, and sort the ends into distinct optima."""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ...common.errors import InputError
 from ...common.randomness import generator
 from ...common.types import Floats, Ints
 from ...engine.workers import Arrays, Workers
-from ..density.obstacles import why_impossible
+from ..density.slopes import Slopes
 from ..density.target import Target
-from .objective import Objective
-from .optimiser import Optimum, optimise
-from .selection import SAME_OPTIMUM as SAME_OPTIMUM
-from .selection import SEARCH_BUDGET, optima_by_likelihood, optima_by_mass
+from .ascent import Goal, along_the_series, ascend, rough
+from .optimiser import Optimum
+from .selection import SAME_OPTIMUM, finish, finished, optima_by_likelihood, optima_by_mass
+from .starts import far_apart, fresh_starts, impossible, offspring, own_start
 
-_CANDIDATES_PER_START = 60
-_FIRST_BUDGET = 600
+# Ends within this much log density of the best count as having reached it.
+REACHED = 0.1
+# The best must be found by so many independent starts, and outlast so many times the starts that first found it.
+_REPEATS, _PATIENCE = 3, 3
+# In operations, of which a core does one or two thousand million a second. Sampling needs only a way in.
+_BUDGET, _BUDGET_BEFORE_SAMPLING, _JOB, _FIRST_JOB = 3e11, 3e10, 1.5e9, 2e8
+_USUAL_ITERATIONS = 30
+_MOST_JOBS_IN_A_WAVE, _MOST_STARTS = 8, 20_000
+_MOST_FOLLOWED = 32
 
 
 @dataclass(frozen=True)
 class Search:
-    # Where each start ended, and the log density there, in the order of the starts.
+    # Where each start ended, and the log density there.
     ends: Floats
     log_densities: Floats
+    # The start from which each one descends: itself, unless it began near an earlier end.
+    founders: Ints
     # Distinct, the best first.
     optima: list[Optimum]
+    # Whether the evidence or the budget ended the search; None if the number of starts was given.
+    settled: bool | None
 
 
-def default_starts(target: Target) -> int:
-    slow = target.likelihood.model.is_python and bool(target.likelihood.model.states)
-    return 8 if slow or target.likelihood.row_count > 5000 else 32
+def search(target: Target, count: int | None, seed: int, workers: Workers, key: str = "start") -> Search:
+    """With no `count`, the search goes on for as long as it needs to, within a budget."""
+    if not target.space.size:
+        count, cost = 1, 1.0
+    else:
+        cost = _USUAL_ITERATIONS * float(Slopes(rough(target), False)(own_start(target)[None]).work[0])
+    first = min(count or _MOST_STARTS, int(np.clip(_FIRST_JOB / cost, 8, 128)))
+    (found,) = workers.map(key, [partial(_first_job, target, first, seed)], "Starts")
+    most = count or int(np.clip(32 * target.space.size**2, 256, _MOST_STARTS))
+    budget = np.inf if count else _BUDGET_BEFORE_SAMPLING if target.space.with_priors else _BUDGET
+    wave, clock = 0, workers.progress.clock()
+    while (done := len(found["z"])) < most and found["work"] < budget and (count or not _is_settled(target, found)):
+        size = int(np.clip(_JOB * done / found["work"], 8, max(done // 2, 32)))
+        sizes = np.diff(np.minimum(np.arange(np.clip(done // size // 2 * 2, 2, _MOST_JOBS_IN_A_WAVE) + 1) * size, most - done))
+        jobs = [partial(_job, target, found, int(n), seed, wave, i) for i, n in enumerate(sizes) if n]
+        ends = [found, *workers.map(f"{key}-wave-{wave}", jobs, f"Starts, {done:,} so far")]
+        found = {name: np.concatenate([own[name] for own in ends]) for name in ("z", "log_density", "founder")}
+        found["founder"] = np.where(found["founder"] < 0, np.arange(len(found["z"])), found["founder"])
+        found["work"], wave = np.sum([own["work"] for own in ends]), wave + 1
+        clock.report(_news(found), max(found["work"] / budget, len(found["z"]) / most))
+    settled, log_densities = None if count else _is_settled(target, found), found["log_density"].copy()
+    optima = distinct_optima(target, _representatives(found), [], workers, f"{key}-finish")
+    # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
+    best, fellows = optima[0].point.log_density, _best_of_each_line(found)
+    log_densities[fellows[0]] = best
+    short = [index for index in fellows[1:_REPEATS] if log_densities[index] < best - REACHED]
+    for index, done in zip(short, workers.map(f"{key}-fellows", [partial(finish, target, found["z"][i]) for i in short]), strict=True):
+        log_densities[index] = finished(target, done).point.log_density
+    return Search(found["z"], log_densities, found["founder"], optima, settled)
 
 
-def search(target: Target, count: int, seed: int, workers: Workers, key: str = "start") -> Search:
-    starts = _starts(target, count, generator(seed, "starts"))
-    # The first start is the file's own, and is worth following down a long valley.
-    jobs = [partial(run_start, target, z, SEARCH_BUDGET if index else _FIRST_BUDGET) for index, z in enumerate(starts)]
-    ends = list(workers.map(key, jobs, "Starts"))
-    log_densities = np.array([float(end["log_density"]) for end in ends])
-    optima = distinct_optima(target, ends, [], workers, f"{key}-finish")
-    # The best start, once finished, is what reached the best optimum.
-    log_densities[log_densities.argmax()] = optima[0].point.log_density
-    return Search(np.array([end["z"] for end in ends]), log_densities, optima)
+def ends_from(target: Target, starts: Floats, workers: Workers, key: str) -> list[Arrays]:
+    (found,) = workers.map(key, [partial(ascend, target, starts, Goal())])
+    return [{"z": z, "log_density": own} for z, own in zip(found["z"], found["log_density"], strict=True)]
 
 
-def run_start(target: Target, start: Floats, budget: int = SEARCH_BUDGET) -> Arrays:
-    point = optimise(Objective(target, rough=True), start, budget, ~target.space.is_spread, gain=1e-5).point
-    return {"z": point.z, "log_density": np.array(point.log_density)}
+def _first_job(target: Target, count: int, seed: int) -> Arrays:
+    """The file's values, and the pick of many candidates."""
+    starts = own_start(target)[None]
+    possible = target.log_density(starts, with_jacobian=False)[0] > -1e200
+    if target.space.size and count > possible.sum():
+        others = fresh_starts(target, count - possible.sum(), generator(seed, "starts"), effort=8)
+        starts, possible = np.vstack([starts[possible], others]), possible | bool(len(others))
+    if not possible.any():
+        raise impossible(target)
+    return ascend(target, starts, Goal()) | {"founder": np.arange(len(starts))}
+
+
+def _job(target: Target, known: Arrays, count: int, seed: int, wave: int, index: int) -> Arrays:
+    """Of every four jobs, two start near the better ends, and one first fits a growing stretch of the series."""
+    random, work, best = generator(seed, "starts", wave, index), 0.0, known["log_density"].max()
+    if index % 2 and best > -np.inf:
+        starts, parents = offspring(rough(target), known["z"], known["log_density"], count, random)
+        founders = known["founder"][parents]
+    else:
+        starts, founders = fresh_starts(rough(target), count, random), np.full(count, -1)
+        # Where few candidates are possible, the rest repeat the first start.
+        founders[len(starts) :] = 0
+        starts = np.vstack([starts, np.tile(known["z"][0], (count - len(starts), 1))])
+        if (wave + index // 2) % 2 == 0:
+            starts, work = along_the_series(target, starts, random.uniform(0.1, 0.4))
+    found = ascend(target, starts, Goal(best, gain=REACHED / 20))
+    return found | {"founder": founders, "work": found["work"] + work}
+
+
+def _levels(log_densities: Floats) -> Floats:
+    """A number for each height at which starts end: in fine steps near the best, and ever coarser ones below."""
+    return np.floor(np.log1p((log_densities.max() - np.maximum(log_densities, -1e300)) / (3 * REACHED)) * 3)
+
+
+def _is_settled(target: Target, found: Arrays) -> bool:
+    """Whether independent starts keep finding the best, and so many have been made that a new optimum is unlikely.
+
+    The second test is that of Boender and Rinnooy Kan 1987, https://doi.org/10.1007/BF02591684.
+    """
+    log_densities, likelihood = found["log_density"], target.likelihood
+    # Nothing beats a fit that passes through the data, though each start rounds differently.
+    if likelihood.is_exact(likelihood.at(target.space.evaluate(found["z"])[0][log_densities.argmax()]).arguments):
+        return True
+    optima = len(np.unique(_levels(log_densities)[log_densities > -np.inf]))
+    return (
+        len(_best_of_each_line(found)) >= _REPEATS
+        and len(log_densities) >= 2 * optima**2 + 3 * optima + 2
+        and len(log_densities) >= _PATIENCE * np.argmax(log_densities > log_densities.max() - REACHED)
+    )
+
+
+def _best_of_each_line(found: Arrays) -> list[int]:
+    """Of the starts that reached the best, one for each founder; the highest first."""
+    order = np.argsort(-found["log_density"], kind="stable")
+    order = order[found["log_density"][order] >= found["log_density"].max() - REACHED]
+    return list(order[np.sort(np.unique(found["founder"][order], return_index=True)[1])])
+
+
+def _news(found: Arrays) -> str:
+    return (
+        f"Searching: the best log density in {len(found['z']):,} starts is {found['log_density'].max():.2f}. Independent "
+        f"starts that reached it: {len(_best_of_each_line(found))}, of the {_REPEATS} that it takes."
+    )
+
+
+def _representatives(found: Arrays) -> list[Arrays]:
+    """The first end, the best at each level, and others far apart: first among the highest, then among all."""
+    z, log_densities = found["z"], found["log_density"]
+    order = np.argsort(-log_densities, kind="stable")[: max(np.sum(log_densities > -np.inf), 1)]
+    chosen = [0, *order[np.unique(_levels(log_densities)[order], return_index=True)[1]][: _MOST_FOLLOWED // 4].tolist()]
+    for pool in (order[log_densities[order] >= log_densities.max() - 3], order):
+        chosen += far_apart(z, pool, chosen, _MOST_FOLLOWED * 3 // 8)
+    return [{"z": z[index], "log_density": log_densities[index]} for index in dict.fromkeys(chosen)]
 
 
 def distinct_optima(
@@ -67,50 +166,3 @@ def distinct_optima(
     found = select(target, [ends[0], *others], known, top, workers, key)
     top = max([top, *(optimum.point.log_density for optimum in found)])
     return sorted(found, key=lambda optimum: -min(optimum.point.log_density, top - 5 * SAME_OPTIMUM))
-
-
-def _starts(target: Target, count: int, random: np.random.Generator) -> Floats:
-    """The file's values, then from many cheap candidates: the best, good ones far apart, and fair ones at random."""
-    space, many = target.space, count * _CANDIDATES_PER_START
-    if target.likelihood.model.is_python or target.likelihood.row_count > 5000:
-        many //= 6
-    own = space.coordinates(
-        space.vector.filled(
-            np.where(space.is_random_effect, space.vector.initial[space.vector.free], space.transform.start)[None]
-        )
-    )
-    own = np.where(np.isfinite(own), own, 0)
-    candidates = own + random.standard_normal((many, space.size)) * random.choice([0.3, 1.0, 2.5], (many, 1))
-    spread = space.draw_prior(many // 2, random) if space.with_priors else space.evaluate(candidates[: many // 2])[0]
-    for index in () if space.with_priors else space.vector.free:
-        if ends := space.vector.slots[index].parameter.range:
-            spread[:, index] = random.uniform(ends[0], ends[1], len(spread))
-    candidates[: many // 2] = np.where(space.is_random_effect, candidates[: many // 2], space.coordinates(spread))
-    candidates[:, space.is_spread] = 0
-    candidates = np.concatenate([own, candidates[np.isfinite(candidates).all(axis=1)]])
-    log_densities = target.log_density(candidates, with_jacobian=False)[0]
-    possible = np.flatnonzero(log_densities > -1e200)
-    if not possible.size:
-        raise InputError(_why_impossible(target, own[0]))
-    ranked = possible[np.argsort(-log_densities[possible], kind="stable")]
-    chosen = [*possible[:1][possible[:1] == 0], *ranked[: count // 3]]
-    chosen += _far_apart(candidates, ranked[: max(count, len(ranked) // 4)], chosen, count // 3)
-    chosen += random.permutation(ranked[: max(count, len(ranked) // 2)]).tolist()
-    return candidates[list(dict.fromkeys(chosen))[:count]]
-
-
-def _far_apart(points: Floats, pool: Ints, taken: list[int], count: int) -> list[int]:
-    """Members of the pool, each as far as can be from all those before it."""
-    scaled, found = points / np.maximum(points[pool].std(axis=0), 1e-12), []
-    gaps = np.linalg.norm(scaled[pool, None] - scaled[taken[:64]], axis=2).min(axis=1, initial=np.inf)
-    for _ in range(count):
-        found.append(int(pool[gaps.argmax()]))
-        gaps = np.minimum(gaps, np.linalg.norm(scaled[pool] - scaled[found[-1]], axis=1))
-    return found
-
-
-def _why_impossible(target: Target, z: Floats) -> str:
-    likelihood, values = target.likelihood, target.space.evaluate(z[None])[0][0]
-    opening = f"{likelihood.model.origin}: the data are impossible at the file's values"
-    opening += " and at every other start tried" * bool(target.space.size)
-    return f"{opening}: {why_impossible(likelihood, values, target.settings)}"

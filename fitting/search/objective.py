@@ -78,14 +78,9 @@ class Objective:
         scales = np.maximum(np.abs(point.values[self.space.vector.free]), self.space.scales * 1e-2)
         return self.likelihood.linearise(point.values, point.arguments, scales, directions, self._slope_settings)
 
-    def sizes(self, z: Floats) -> Floats:
-        """A large step in each coordinate: 1 where it is logarithmic or logistic, and else its own size."""
-        transform = self.space.transform
-        return np.where(np.isfinite(transform.lower) | np.isfinite(transform.upper), 1, np.maximum(np.abs(z), 1))
-
     def local_model(self, point: Point) -> tuple[Floats, Floats, Floats]:
         """The residuals' Jacobian, the log density's gradient, and the curvature that the Jacobian misses."""
-        size, steps = self.space.size, _STEP * self.sizes(point.z)
+        size, steps = self.space.size, _STEP * self.space.sizes(point.z)
         around = point.z + np.concatenate([np.diag(steps), -np.diag(steps), np.zeros((1, size))])
         values, prior = self._prior(around)
 

@@ -15,7 +15,7 @@ from .objective import Objective, Point
 _HEADROOM = 80
 _GAIN_TOLERANCE = 1e-8
 # A search has come to rest when this many evaluations together gain under this many times the tolerance.
-_PATIENCE, _CRAWL = 40, 1e4
+_PATIENCE, _CRAWL = 12, 1e4
 # A coordinate this far out is on the flat of its transform, where the gradient no longer shows the way.
 _FAR_OUT = 5
 
@@ -42,7 +42,7 @@ def local_search(
         return best, bool(np.isfinite(best.log_density))
     lift = max(-objective.remainder(best), 0) + _HEADROOM * (len(best.residuals) + len(start))
     # A first step that is tiny beside the coordinate's own size would gain nothing, and pass for convergence.
-    units = objective.sizes(start)[moving]
+    units = objective.space.sizes(start)[moving]
     offsets = lmfit.Parameters()
     offsets.add_many(*((f"z{index}", 0.0) for index in np.flatnonzero(moving)))
 
@@ -101,7 +101,7 @@ def optimise(
         if rescued is point:
             break
         point, converged = local_search(objective, rescued.z, min(budget, 300), moving, gain)
-    diverging, sizes = np.zeros(len(start)), objective.sizes(point.z)
+    diverging, sizes = np.zeros(len(start)), objective.space.sizes(point.z)
     for index in np.flatnonzero((np.abs(point.z) > _FAR_OUT) & moving).tolist():
         further = _moved(objective, point, index, point.z[index] + 30 * np.sign(point.z[index]) * sizes[index])
         diverging[index] = np.sign(point.z[index]) * (further.log_density >= point.log_density - 1e-6)

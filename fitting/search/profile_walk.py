@@ -1,8 +1,9 @@
 """Walk one side of one profile: push a quantity away from its estimate, and refit everything else at each step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _MOST_STEPS = 60
 # own size on any other.
 _EDGE, _ENDLESS = 22, 1e6
 _LEVEL = 3e-3
+Result = TypeVar("Result")
 
 
 class End(IntEnum):
@@ -46,10 +48,12 @@ class Pace:
     refinements: int
     # A walk that crosses within so many steps has ended where the curvature said, and needs no other starts.
     trusted_steps: int
+    # Whether lmfit finishes every refit, and not only those that decide how the walk ends.
+    polished: bool
 
 
 # One draws the curve and places its limit. The other asks only whether there is one, mostly in a single refit.
-THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8, 0), Pace(2.4, 6, 60, 1e-5, 8, 0, 2)
+THOROUGH, QUICK = Pace(0.4, 2.5, 150, 1e-7, 40, 8, 0, True), Pace(2.4, 6, 60, 1e-4, 8, 0, 2, False)
 
 
 @dataclass(frozen=True)
@@ -64,15 +68,26 @@ class _Visit:
 Quantity = int | Callable[[Floats, Settings], Floats]
 
 
-def walk(
-    target: Target, quantity: Quantity, best: Floats, others: Floats, sign: int, threshold: float, pace: Pace
-) -> Arrays:
-    """`quantity` is a coordinate's index, or an output. `sign` is that of the change in its value.
+@dataclass(frozen=True)
+class Side:
+    # A coordinate's index, or an output; and the sign of the change in its value.
+    quantity: Quantity
+    sign: int
+    threshold: float
+    # Further starts, for a refit that may be stuck.
+    others: Floats
+    pace: Pace
 
-    `others` are further starts for a refit that may be stuck. With priors on, only the quantity's own is left out.
-    """
-    profile = _Profile(target, quantity, best, others, sign, threshold, pace)
-    end, limit = profile.run()
+
+# A walk asks for refits, as starts and the coordinate that is pinned in them. It is told the best end, and whether
+# that came to rest. So many walks can share the solver's lanes.
+Steps = Generator[tuple[Floats, int], tuple[Floats, bool], Result]
+
+
+def walk(target: Target, best: Floats, side: Side) -> Steps[Arrays]:
+    """With priors on, only the quantity's own is left out."""
+    profile, quantity, sign = _Profile(target, side), side.quantity, side.sign
+    end, limit = yield from profile.run(best)
     if (
         end == End.OPEN
         and isinstance(quantity, int)
@@ -83,7 +98,7 @@ def walk(
     if end == End.CROSSED and not profile.is_confirmed():
         if not (own := target.likelihood).strict:
             strict = replace(target, likelihood=Likelihood(own.model, own.vector, own.series, strict=True))
-            return walk(strict, quantity, best, others, sign, threshold, pace)
+            return (yield from walk(strict, best, side))
         end, limit = End.UNKNOWN, np.nan
     return {
         "value": np.array([profile.value(visit.position) for visit in profile.visits]),
@@ -96,11 +111,10 @@ def walk(
 
 
 class _Profile:
-    def __init__(
-        self, target: Target, quantity: Quantity, best: Floats, others: Floats, sign: int, threshold: float, pace: Pace
-    ) -> None:
-        self.target, self.quantity, self.others, self.pace = target, quantity, others, pace
-        self.space, self.goal = target.space, threshold**0.5
+    def __init__(self, target: Target, side: Side) -> None:
+        quantity, sign = side.quantity, side.sign
+        self.target, self.quantity, self.others, self.pace = target, quantity, side.others, side.pace
+        self.space, self.goal = target.space, side.threshold**0.5
         self.objective = Objective(target, with_jacobian=self.space.with_priors, rough=True)
         self.transform = transform = self.space.transform
         self.sign, self.bounded, self.far_end = sign, False, sign * np.inf
@@ -109,9 +123,6 @@ class _Profile:
             self.sign = sign if transform.limit(quantity, 1) > transform.limit(quantity, -1) else -sign
             self.bounded = bool(np.isfinite([transform.lower[quantity], transform.upper[quantity]]).any())
             self.far_end = transform.limit(quantity, self.sign)
-        self.origin = self._refit(best[quantity], best) if self.space.with_priors else self._visit(best, True)  # type: ignore[index]
-        self.visits = [self.origin]
-        self.step, self.heading = self._first_step()
 
     def _position(self, z: Floats) -> Floats:
         if isinstance(self.quantity, int):
@@ -128,7 +139,7 @@ class _Profile:
         """The log density without the parameter's own prior. For a spread, Laplace's integral over the groups."""
         index, groups = self.quantity, self.space.is_random_effect
         assert isinstance(index, int)
-        jacobian = self.transform.forward(np.where(np.arange(len(groups)) == index, point.z, 0)[None])[1][0]
+        jacobian = self.transform.forward(point.z[None])[1][0, index]
         score = point.log_density - self.space.own_log_prior(index, point.values) - float(jacobian)
         if not self.space.is_spread[index]:
             return score
@@ -145,19 +156,26 @@ class _Profile:
     def _first_step(self) -> tuple[float, Floats]:
         """From the curvature: its length, and how the coordinates move for each unit of it."""
         z = self.origin.z
-        sizes = self.objective.sizes(z)
+        sizes = self.objective.space.sizes(z)
         shifts = np.diag(sizes) * 1e-4
         gradient = np.nan_to_num(self._position(z + shifts) - self._position(z - shifts)) / (2e-4 * sizes)
         along = inverse(self.objective.precision(self.objective.point(z)) + np.diag(sizes**-2.0)) @ gradient
         variance = max(float(gradient @ along), (1e-12 * self.origin.position) ** 2, 1e-200)
         return self.pace.stride * variance**0.5, np.where(self.space.is_spread, 0, along / variance)
 
-    def _refit(self, position: float, *starts: Floats) -> _Visit:
-        """From whichever of the starts is best."""
+    def _refit(self, position: float, *starts: Floats) -> Steps[_Visit]:
+        """The best from any of the starts."""
+        if not isinstance(self.quantity, int):
+            return self._polish(position, *starts)
+        end, rested = yield np.where(np.arange(self.space.size) == self.quantity, position, starts), self.quantity
+        visit = self._visit(end, rested)
+        return self._polish(position, visit.z) if self.pace.polished else visit
+
+    def _polish(self, position: float, *starts: Floats) -> _Visit:
+        """By lmfit with exact derivatives, from whichever of the starts is best."""
         quantity, objective, moving = self.quantity, self.objective, ~self.space.is_spread
         if isinstance(quantity, int):
-            pinned = np.arange(len(moving)) == quantity
-            starts, moving = tuple(np.where(pinned, position, start) for start in starts), moving & ~pinned
+            moving = moving & (np.arange(len(moving)) != quantity)
         else:
             # A stiff pull stands in for a constraint. Wherever it ends, the point is the best one for that value.
             objective = Objective(
@@ -173,10 +191,13 @@ class _Profile:
             visit = self._visit(found.point.z, found.converged)
         return visit if np.isfinite(visit.position) else _Visit(position, start, -np.inf, False)
 
-    def _refit_thoroughly(self, visit: _Visit, position: float) -> _Visit:
+    def _refit_thoroughly(self, visit: _Visit, position: float) -> Steps[_Visit]:
         """A refit stuck on a poor optimum would end the interval too soon, so try other starts."""
+        if isinstance(self.quantity, int):
+            visit = yield from self._refit(position, visit.z, *self.others)
+            return self._polish(position, visit.z) if self._root(visit) >= self.goal or not visit.sound else visit
         for start in [*([] if visit.sound else [visit.z]), *self.others]:
-            trial = self._refit(position, start)
+            trial = self._polish(position, start)
             in_place = abs(trial.position - position) <= abs(visit.position - position) + 0.1 * self.step
             if in_place and trial.log_likelihood > visit.log_likelihood + (
                 -1e-3 if trial.sound > visit.sound else 1e-3
@@ -184,7 +205,12 @@ class _Profile:
                 visit = trial
         return visit
 
-    def run(self) -> tuple[End, float]:
+    def run(self, best: Floats) -> Steps[tuple[End, float]]:
+        self.origin: _Visit = self._visit(best, True)
+        if self.space.with_priors:
+            self.origin = yield from self._refit(self.origin.position, best)
+        self.visits = [self.origin]
+        self.step, self.heading = self._first_step()
         before = last = self.origin
         stalls, retreats, pace = 0, 0, self.pace
         for attempt in range(_MOST_STEPS):
@@ -192,7 +218,7 @@ class _Profile:
                 return End.OPEN, self.far_end
             position, room = last.position + self.sign * self.step, 3 * np.maximum(np.abs(last.z), 1)
             guess = last.z + np.clip(self.heading * self.sign * self.step, -pace.growth * room, pace.growth * room)
-            visit = self._refit(position, last.z, guess)
+            visit = yield from self._refit(position, last.z, guess)
             rise, advance = self._root(visit) - self._root(last), self.sign * (visit.position - last.position)
             if advance < 0.02 * self.step and visit.log_likelihood > -np.inf and self._root(visit) < self.goal:
                 if isinstance(self.quantity, int):
@@ -205,18 +231,15 @@ class _Profile:
                 retreats, self.step = retreats + 1, self.step / min(rise / pace.stride, 3)
                 continue
             if (self._root(visit) >= self.goal and attempt >= pace.trusted_steps) or not visit.sound:
-                visit = self._refit_thoroughly(visit, position)
+                visit = yield from self._refit_thoroughly(visit, position)
             falls = self._root(visit) >= self.goal or (self._is_level() and self._root(visit) > self._root(last) + 0.1)
             if falls and (attempt >= pace.trusted_steps or not visit.sound) and (blocked := self._blocked(last, visit)):
                 return blocked
             self.visits.append(visit)
             if self._root(visit) >= self.goal:
-                return (End.CROSSED, self._crossing(last, visit)) if visit.sound else (End.UNKNOWN, np.nan)
-            if (
-                pace is QUICK
-                and visit.log_likelihood > self.origin.log_likelihood + BETTER
-                and not self.space.with_priors
-            ):
+                return (End.CROSSED, (yield from self._crossing(last, visit))) if visit.sound else (End.UNKNOWN, np.nan)
+            beaten = visit.log_likelihood > self.origin.log_likelihood + BETTER
+            if beaten and not pace.polished and not self.space.with_priors:
                 break
             before, last, stalls = last, visit, 0
             self.heading = (last.z - before.z) / (
@@ -270,7 +293,7 @@ class _Profile:
         arithmetic = found and found.is_numerical and found.kind != FAILED_SOLVES
         return (End.OPEN, self.far_end) if arithmetic and self._is_level() else (End.UNKNOWN, np.nan)
 
-    def _crossing(self, inside: _Visit, outside: _Visit) -> float:
+    def _crossing(self, inside: _Visit, outside: _Visit) -> Steps[float]:
         """By false position on the root of the deviance, which is nearly a straight line."""
         for refinement in range(self.pace.refinements + 1):
             share = (self.goal - self._root(inside)) / (self._root(outside) - self._root(inside))
@@ -280,7 +303,7 @@ class _Profile:
                 break
             # The pull on an output must stiffen as the limit nears, or the refit would stay short of it.
             self.step = max(min(self.step, abs(position - inside.position)), self.step / 10)
-            visit = max((self._refit(position, near.z) for near in (inside, outside)), key=lambda v: v.log_likelihood)
+            visit = yield from self._refit(position, inside.z, outside.z)
             if not visit.sound:
                 break
             self.visits.append(visit)

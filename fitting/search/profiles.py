@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -13,8 +12,9 @@ from ..density.target import Target
 from .multistart import distinct_optima
 from .objective import Point
 from .optimiser import Optimum
-from .profile_walk import BETTER, End, Pace, Quantity, walk
+from .profile_walk import BETTER, End, Pace, Quantity, Side
 from .rescaling import linearised
+from .walks import walk_sides
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,14 @@ def walk_profiles(
         best = optima[0].point
         thresholds = _thresholds(target, best.values, quantities, level)
         starts = np.array([*(optimum.point.z for optimum in optima[:3]), *others])
-        tasks = [(q, sign, threshold) for q, threshold in zip(quantities, thresholds, strict=True) for sign in (-1, 1)]
-        jobs = [partial(walk, target, q, best.z, starts, sign, threshold, pace) for q, sign, threshold in tasks]
-        sides = list(workers.map(f"profile-{restart}", jobs, "Profiles"))
-        # A fair fit beyond a crossing shows that the refits were stuck, unless a valley lies between. So start from it.
-        beyond = _fits_beyond(target, best, tasks, sides, seen)
-        jobs = [
-            partial(
-                walk, target, tasks[i][0], best.z, np.vstack([z, starts]), *tasks[i][1:], replace(pace, trusted_steps=0)
-            )
-            for i, z in beyond.items()
+        tasks = [
+            Side(q, sign, own, starts, pace) for q, own in zip(quantities, thresholds, strict=True) for sign in (-1, 1)
         ]
-        for i, side in zip(beyond, workers.map(f"profile-{restart}-again", jobs, "Profiles"), strict=True):
+        sides = walk_sides(target, best.z, tasks, workers, f"profile-{restart}")
+        # A fair fit beyond a crossing shows that the refits were stuck, unless a valley lies between. So start from it.
+        beyond, distrusting = _fits_beyond(target, best, tasks, sides, seen), replace(pace, trusted_steps=0)
+        again = [replace(tasks[i], others=np.vstack([z, starts]), pace=distrusting) for i, z in beyond.items()]
+        for i, side in zip(beyond, walk_sides(target, best.z, again, workers, f"profile-{restart}-again"), strict=True):
             sides[i] = side
         z, scores = (np.concatenate([side[key] for side in sides]) for key in ("z", "log_likelihood"))
         beaten = bool(scores.max() > best.log_likelihood + BETTER)
@@ -70,15 +66,15 @@ def walk_profiles(
 
 
 def _fits_beyond(
-    target: Target, best: Point, tasks: list[tuple[Quantity, int, float]], sides: list[Arrays], seen: Arrays
+    target: Target, best: Point, tasks: list[Side], sides: list[Arrays], seen: Arrays
 ) -> dict[int, Floats]:
     """For each side that closed, the best fit within its threshold that lies further out than it went, if any does."""
     z, scores = (np.concatenate([own[key] for own in (seen, *sides)]) for key in ("z", "log_likelihood"))
     values, found = target.space.evaluate(z)[0][:, target.space.vector.free], {}
-    for i, ((quantity, sign, threshold), side) in enumerate(zip(tasks, sides, strict=True)):
-        if isinstance(quantity, int) and side["end"] == End.CROSSED:
-            further = sign * values[:, quantity] > (sign * side["value"]).max()
-            if (fair := further & (2 * (best.log_likelihood - scores) < threshold)).any():
+    for i, (task, side) in enumerate(zip(tasks, sides, strict=True)):
+        if isinstance(task.quantity, int) and side["end"] == End.CROSSED:
+            further = task.sign * values[:, task.quantity] > (task.sign * side["value"]).max()
+            if (fair := further & (2 * (best.log_likelihood - scores) < task.threshold)).any():
                 found[i] = z[fair][scores[fair].argmax()]
     return found
 

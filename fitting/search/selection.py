@@ -12,11 +12,11 @@ from .matrices import scaled_eigen
 from .objective import Objective
 from .optimiser import Optimum, refine
 
-# Ends within this much log density of the best count as having reached it.
+# Finished optima within this much log density of each other are equally good.
 SAME_OPTIMUM = 0.01
 SEARCH_BUDGET, _FINAL_BUDGET = 100, 2000
 # Of a likelihood, lower optima than this below the best are not followed up.
-_RIVAL_LOG_DENSITY = 12
+_RIVAL_LOG_DENSITY = 4
 _MOST_OPTIMA = 8
 
 

@@ -39,7 +39,7 @@ def _steps_in_a_function(objective: Objective, point: Point) -> Obstacle | None:
     """No error bound sees inside a Python function. Where its digits have run out, it moves in steps."""
     likelihood, vector = objective.likelihood, objective.space.vector
     for index in np.flatnonzero(np.abs(point.z) > _FAR_OUT) if likelihood.model.is_python else ():
-        step = np.where(np.arange(len(point.z)) == index, objective.sizes(point.z), 0)
+        step = np.where(np.arange(len(point.z)) == index, objective.space.sizes(point.z), 0)
         nudged, moved = (objective.point(point.z + share * step) for share in (1e-7, 0.7))
         if np.array_equal(nudged.residuals, point.residuals) and moved.log_density < point.log_density - 2:
             where = f"the function moves in steps as {vector.names[index]} changes"
