@@ -215,7 +215,7 @@ class Model:
         """What a solve gives at each time: the states, and then their lagged values."""
         return (*self.states, *self.delays)
 
-    @property
+    @cached_property
     def is_python(self) -> bool:
         """Whether the model calls a wrapped Python function, which its text cannot hold."""
         return any(node.function for roots in self.expressions().values() for node in walk(roots))

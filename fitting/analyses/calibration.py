@@ -154,7 +154,7 @@ def rank_one_set(target: Target, simulator: Target, starts: int, max_steps: int,
     known = {slot.name: value for slot, value in zip(simulator.space.vector.slots, drawn, strict=True)}
     truth = vector.filled(np.array([[known.get(name, np.nan) for name in vector.names]]))
     own = Target(likelihood, target.space)
-    walkers = max(walker_count(own) // 2, 32, -(-4 * target.space.size // 32) * 32)
+    walkers = walker_count(own, wide=64)
     seed = int(random.integers(2**32))
     try:
         optima = search(own, starts, seed, Workers()).optima

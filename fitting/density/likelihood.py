@@ -67,6 +67,17 @@ class Likelihood:
         return settings if settings.negligible <= self._negligible else replace(settings, negligible=self._negligible)
 
     @cached_property
+    def parameters(self) -> list[set[str]]:
+        """For each series, those that can change it."""
+        return [self.model.parameters_behind(series.density.arguments) for series in self.series]
+
+    def of_early_rows(self, until: float) -> "Likelihood":
+        early = [s.take(s.rows.numbers["t"] <= until) if "t" in s.rows.numbers else s for s in self.series]
+        part = Likelihood(self.model, self.vector, [series for series in early if series.rows.count], self.strict)
+        part.parameters = [names for names, series in zip(self.parameters, early, strict=True) if series.rows.count]
+        return part
+
+    @cached_property
     def step_budget(self) -> int:
         """Far more steps than the file's values take. A search must not spend minutes where the model runs wild."""
         usual = self.evaluator.steps(self.vector.initial, self._deep_enough(PRECISE))

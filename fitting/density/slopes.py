@@ -45,11 +45,11 @@ class Slopes:
                 [np.full((len(own), series.rows.count), -1)]
                 + [
                     ancestors[:, np.resize(vector.columns_for(name, series.rows), series.rows.count)]
-                    for name in model.parameters_behind(series.density.arguments)
+                    for name in names
                 ],
                 axis=0,
             )
-            for series in self.likelihood.series
+            for series, names in zip(self.likelihood.series, self.likelihood.parameters, strict=True)
         ]
         self._sums = [_summing(owners, self.space.size) for owners in (*self._owners, own)]
         evaluator = self.likelihood.evaluator

@@ -21,10 +21,7 @@ class Target:
     @property
     def hyperparameters(self) -> Ints:
         """The coordinates that reach the likelihood only through other parameters' priors."""
-        vector, likelihood = self.space.vector, self.likelihood
-        named = likelihood.model.parameters_behind(
-            node for series in likelihood.series for node in series.density.arguments
-        )
+        vector, named = self.space.vector, set().union(*self.likelihood.parameters)
         return np.flatnonzero([vector.slots[index].parameter.name not in named for index in vector.free])
 
     def log_density(self, z: Floats, with_jacobian: bool = True) -> tuple[Floats, int]:

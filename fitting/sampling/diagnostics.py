@@ -13,6 +13,7 @@ MOST_R_HAT, LEAST_ESS = 1.01, 400
 LEAST_PER_WALKER = 8
 # With this many effective draws of its mode in a round, a walker has forgotten in the warm-up where it was started.
 LEAST_BETWEEN_MODES = 4
+LEAST_IN_TAILS = 6
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Diagnostics:
     per_walker: float
     # The same for which mode a walker is in, if this is the parameter that tells a mode from the rest.
     between_modes: float = np.inf
+    # The same for being in its lowest or its highest 1%.
+    in_tails: float = np.inf
 
     @property
     def complaint(self) -> str | None:
@@ -35,6 +38,8 @@ class Diagnostics:
             return f"effective sample size {min(self.ess_bulk, self.ess_tail):.0f}"
         if not self.per_walker >= LEAST_PER_WALKER:
             return f"{self.per_walker:.1f} effective draws per walker"
+        if not self.in_tails >= LEAST_IN_TAILS:
+            return "walkers are slow to enter and leave a tail, so part of it may be missing"
         return None
 
 
@@ -50,6 +55,19 @@ def walker_ess(draws: Floats) -> Floats:
     scores = _normal_scores(draws.reshape(-1, draws.shape[-1])).reshape(draws.shape)
     # The mean of a walker's path varies as one draw does, over the number of effective draws in it.
     return np.asarray(np.minimum(1 / np.maximum(scores.mean(axis=1).var(axis=(0, 1)), 1e-12), draws.shape[1]))
+
+
+def tail_ess(draws: Floats) -> Floats:
+    """The same for being in the outer 1% of each coordinate, on its slower side.
+
+    The moves are reversible, so a tail that walkers are slow to leave is one that they are slow to reach. Coming from
+    the centre, every ensemble then has too little of it, and they agree.
+    """
+    low, high = np.quantile(draws, [0.01, 0.99], axis=(0, 1, 2))
+    inside = np.array([draws < low, draws > high])
+    share = inside.mean(axis=(1, 2, 3))
+    between = inside.mean(axis=2).var(axis=(1, 2))
+    return np.asarray(np.where(between > 0, share * (1 - share) / np.maximum(between, 1e-300), np.inf).min(axis=0))
 
 
 def mode_ess(draws: Floats, labels: Ints) -> Floats:
@@ -68,7 +86,7 @@ def mode_ess(draws: Floats, labels: Ints) -> Floats:
     return found
 
 
-def diagnose(draws: Floats, per_walker: float, between_modes: float = np.inf) -> Diagnostics:
+def diagnose(draws: Floats, per_walker: float, between_modes: float = np.inf, in_tails: float = np.inf) -> Diagnostics:
     """For one parameter's (ensemble, step, walker) draws. Each figure is the worse of two.
 
     One is what ArviZ finds in the saved file. The other is an R-hat that splits each ensemble in time, and an ESS from
@@ -85,6 +103,7 @@ def diagnose(draws: Floats, per_walker: float, between_modes: float = np.inf) ->
         min(arviz_adapter.ess(saved, "tail"), *map(_pooled_ess, tails)),
         per_walker,
         between_modes,
+        in_tails,
     )
 
 

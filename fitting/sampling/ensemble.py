@@ -1,6 +1,7 @@
 """One emcee ensemble: its start, and a stretch of its steps. Its whole state is arrays, so it can be kept or sent."""
 
 from collections.abc import Callable
+from typing import Any
 
 import emcee
 import numpy as np
@@ -10,6 +11,7 @@ from ...common.randomness import generator
 from ...common.types import Bools, Floats
 from ...engine.workers import Arrays
 from ..density.target import Target
+from .hamiltonian import HamiltonianMove, fitted_metric, is_hamiltonian
 from .mixture import robust_spread
 from .moves import STRIDES, CentredMove, Density, MixtureMove, differential_moves, stride_weights
 from .proposal import Part, Proposal
@@ -69,14 +71,19 @@ def advance(
     state = state if warm_up is None else tuned(state, warm_up, random)
     chain, log_densities = np.empty((points, walkers, size)), np.empty((points, walkers))
     with np.errstate(all="ignore"):
-        move, others = MixtureMove(density, Proposal.of(state), state["strides"], random), differential_moves(size)
+        stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
+        start = emcee.State(state["coords"].copy(), log_prob=state["log_density"].copy(), random_state=stream)
+        move = MixtureMove(density, Proposal.of(state), state["strides"], random)
+        if is_hamiltonian(target):
+            hamiltonian, state = _hamiltonian(density, state, warm_up, start, random)
+            others = [(hamiltonian, 0.7)]
+        else:
+            others = differential_moves(size)
         if target.space.is_random_effect.any():
             others.append((CentredMove(density, state["reach"], random), 0.15))
         sampler = _Sampler(
             walkers, size, density, vectorize=True, moves=[(move, 1 - sum(w for _, w in others)), *others]
         )
-        stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
-        start = emcee.State(state["coords"], log_prob=state["log_density"], random_state=stream)
         steps = sampler.sample(start, iterations=points, thin_by=thin, store=False, skip_initial_state_check=True)
         for index, reached in enumerate(steps):
             chain[index], log_densities[index] = reached.coords, reached.log_prob
@@ -89,6 +96,20 @@ def advance(
         "log_densities": log_densities,
         "failures": np.array(density.failures),
     }
+
+
+def _hamiltonian(
+    density: Density, state: Arrays, warm_up: Floats | None, walkers: Any, random: np.random.Generator
+) -> tuple[HamiltonianMove, Arrays]:
+    """The move, and the state with its tuning. That comes first in a round, and moves the `walkers`."""
+    if "leap" in state and warm_up is None:
+        return HamiltonianMove(density, state, random), state
+    first = {"metric": Proposal.of(state).parts[0].mixture.roots[0], "leap": np.array(0.3), "duration": np.array(2.0)}
+    state = first | state
+    if warm_up is not None:
+        state |= fitted_metric(density.target, warm_up.reshape(-1, warm_up.shape[2]))
+    move = HamiltonianMove(density, state, random)
+    return move, state | move.tune_step(walkers)
 
 
 def without_chain(state: Arrays) -> Arrays:

@@ -1,6 +1,7 @@
 """Sample the posterior around the optima that a search found."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..density.likelihood import PRECISE, QUICK
 from ..density.target import Target
 from ..search.laplace import prior_widths
 from ..search.optimiser import Optimum
+from ..search.selection import finish, finished
 from .further_starts import with_optima_along_axes, with_optima_near_draws
 from .modes import SampledMode, divide
 from .regions import Region, around_optima, overlooked
@@ -19,7 +21,7 @@ from .sampler import Sample, sample
 
 _PRIOR_DRAWS = 4000
 # The solver's error in the log-likelihood that sampling may carry.
-_TOLERATED_ERROR = 0.01
+_TOLERATED_ERROR, _TOLERANCES = 0.01, (1e-5, 1e-6, 3e-8, 1e-9)
 # Sampling starts again if mass turns up that it did not know of.
 _MOST_ATTEMPTS = 3
 
@@ -63,6 +65,9 @@ def sample_posterior(
             break
         optima = [*optima, *(r.optimum for r in missed if r.optimum.converged and all(r is not own for own in late))]
         regions, key = regions + missed, f"again-{attempt}"
+    if look_again and (top := modes[0].optimum).converged and not target.space.is_spread.any():
+        (done,) = workers.map("mode", [partial(finish, target, top.point.z)])
+        modes[0] = replace(modes[0], optimum=finished(target, done))
     return Posterior(drawn, modes, optima, prior, target.settings)
 
 
@@ -75,7 +80,7 @@ def _loosest_safe_settings(target: Target, regions: list[Region]) -> Settings:
     values = target.space.evaluate(np.vstack(points))[0]
     exact = target.likelihood.total(values, PRECISE)[0]
     near = exact > np.repeat(exact.reshape(len(regions), -1).max(axis=1), len(points[0])) - 50
-    for rtol in (QUICK.rtol, QUICK.rtol / 30, QUICK.rtol / 1000):
+    for rtol in _TOLERANCES:
         settings = Settings(rtol, max_steps=QUICK.max_steps)
         if (np.abs(target.likelihood.total(values[near], settings)[0] - exact[near]) < _TOLERATED_ERROR).all():
             return settings

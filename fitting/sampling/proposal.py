@@ -81,7 +81,8 @@ class Proposal:
         labels = _choose(self.assess(points)[1], random)
         for index, part in enumerate(self.parts):
             training, test = points[(labels == index) & ~held_out], points[(labels == index) & held_out]
-            if len(parts) == 1 or min(len(training), 4 * len(test)) >= _DRAWS_PER_COORDINATE * (chain.shape[2] + 1):
+            least = (_DRAWS_PER_COORDINATE if len(parts) > 1 else 4) * (chain.shape[2] + 1)
+            if min(len(training), 4 * len(test)) >= least:
                 score, warp, mixture = fit_mixture(training, test, random)
                 parts[index] = Part(warp, mixture) if score > part.log_density(test).mean() - 0.1 else part
         return weighted(np.bincount(labels, minlength=len(parts)) / len(labels), parts)

@@ -1,18 +1,18 @@
 """Where the posterior may hold mass: around the optima, and wherever draws of the prior find some that they miss."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ...common.randomness import generator
 from ...common.types import Floats
-from ...engine.workers import Arrays, Workers
+from ...engine.workers import Workers
 from ..density.target import Target
-from ..search.laplace import Laplace, laplace_at, laplace_near, least_log_mass
+from ..search.laplace import Laplace, laplace_at, laplaces_near, least_log_mass
 from ..search.matrices import inverse
 from ..search.optimiser import Optimum
-from ..search.selection import finish, finished, one_for_each_mode, unfinished
+from ..search.selection import one_for_each_mode, tops, unfinished
 from .mixture import of_normals
 from .proposal import Part
 from .sampler import Sample
@@ -37,8 +37,7 @@ class Region:
 
 
 def around_optima(target: Target, optima: list[Optimum], widths: Floats, workers: Workers, key: str) -> list[Region]:
-    jobs = [partial(laplace_near, target, optimum.point.z, widths) for optimum in optima]
-    modes = [Laplace.of(found) for found in workers.map(key, jobs)]
+    modes = laplaces_near(target, np.array([optimum.point.z for optimum in optima]), widths, workers, key)
     least, solvable = least_log_mass(target.space, modes), target.log_density(np.array([m.centre for m in modes]))[0]
     places = {
         index: (optimum.point.z, optimum.point.log_density, mode)
@@ -91,14 +90,13 @@ def overlooked(
         if not (unexplained := log_probs > explained + _UNEXPLAINED).any():
             break
         best, known = int(np.where(unexplained, promise, -np.inf).argmax()), [r.laplace for r in regions + found]
-        (done,) = workers.map(f"{key}-{number}", [partial(_follow, target, z[best], widths, known)])
-        region = Region(finished(target, done) if "z" in done else unfinished(target, done["centre"]), Laplace.of(done))
+        region, is_top = _follow(target, z[best], widths, known, workers, f"{key}-{number}")
         explained, log_probs[best] = (
             np.logaddexp(explained, region.part.log_density(z) + region.laplace.log_mass),
             -np.inf,
         )
         # Away from a top, curvature says little about mass, and a second run is dear.
-        if "z" in done or unexplained_log_mass(region.part) > least:
+        if is_top or unexplained_log_mass(region.part) > least:
             consider(region)
     return found
 
@@ -125,11 +123,13 @@ def _probes(
     return z, log_probs, total + log_probs - drawn.log_density.ravel()[origins] + (widening * redrawn).sum(axis=1)
 
 
-def _follow(target: Target, z: Floats, widths: Floats, known: list[Laplace]) -> Arrays:
-    """The mode that a point leads up to, with its optimum if it has one; or if that mode is known, the point itself."""
-    found = laplace_near(target, z, widths)
-    if any(Laplace.of(found).coincides(mode) for mode in known):
-        return laplace_at(target, z, widths)
-    optimum = finish(target, found["centre"])
-    is_own = Laplace.of(laplace_near(target, optimum["z"], widths)).coincides(Laplace.of(found))
-    return found | optimum if is_own else found
+def _follow(
+    target: Target, z: Floats, widths: Floats, known: list[Laplace], workers: Workers, key: str
+) -> tuple[Region, bool]:
+    """The mode that a point leads up to, and whether it has an optimum; or if that mode is known, the point itself."""
+    (found,) = laplaces_near(target, z[None], widths, workers, key)
+    if any(found.coincides(mode) for mode in known):
+        return Region(unfinished(target, z), laplace_at(target, z, widths)), False
+    (top,) = tops(target, found.centre[None], workers, f"{key}-top")
+    is_own = laplaces_near(target, top.point.z[None], widths, workers, f"{key}-back")[0].coincides(found)
+    return Region(top if is_own else unfinished(target, found.centre), found), is_own

@@ -15,15 +15,19 @@ from ...common.types import Floats
 from ...engine.workers import Workers
 from ..density.target import Target
 from . import ensemble
-from .diagnostics import LEAST_BETWEEN_MODES, LEAST_PER_WALKER, Diagnostics, diagnose, mode_ess, walker_ess
+from .diagnostics import LEAST_BETWEEN_MODES, LEAST_IN_TAILS, LEAST_PER_WALKER, Diagnostics, diagnose, mode_ess, tail_ess, walker_ess
+from .hamiltonian import is_hamiltonian
+from .outlook import Outlook
 from .pilot import run_pilots
 from .proposal import Part, Proposal
 
 ENSEMBLES = 4
+import os,time
+DEBUG=os.environ.get("DBG")
 # Each round keeps this many of its steps, so memory does not grow with its length.
 _POINTS = 32
 _WARM_UP = (32, 32)
-_STEPS_PER_JOB = 256
+_STEPS_PER_JOB, _HAMILTONIAN_STEPS_PER_JOB = 256, 64
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,10 @@ class Sample:
         return not any(diagnostics.complaint for diagnostics in self.diagnostics)
 
 
-def walker_count(target: Target) -> int:
+def walker_count(target: Target, wide: int = 128) -> int:
     """Wide ensembles fill the solver's lanes and spread Python's cost per step; a slow model gains from neither."""
     slow = target.likelihood.model.is_python or target.likelihood.row_count > 1000
-    return max(32 if slow else 128, -(-4 * target.space.size // 32) * 32)
+    return 32 if is_hamiltonian(target) else max(32 if slow else wide, -(-4 * target.space.size // 32) * 32)
 
 
 def sample(
@@ -66,18 +70,20 @@ def sample(
     else:
         regions, proposal = [0], Proposal(np.ones(1), (parts[0],))
         states = [ensemble.begin(target, parts[0], walkers, random) for random in randoms]
+    outlook = Outlook(target.space.vector.names, lengths, workers.progress)
+    T0=time.time()
     tuning: list[Floats | None] = [None] * ENSEMBLES
     for number, length in list(enumerate(lengths))[len(parts) > 1 :]:
         points = min(_POINTS, length)
         thin, stretches = length // points, []
-        per_job = max(1, _STEPS_PER_JOB // thin)
+        per_job = max(1, (_HAMILTONIAN_STEPS_PER_JOB if is_hamiltonian(target) else _STEPS_PER_JOB) // thin)
         for first in range(0, points, per_job):
             jobs = [
                 partial(ensemble.advance, target, ensemble.without_chain(state), None if first else warm_up,
                         min(per_job, points - first), thin, (seed, "ensemble", index, stretch))
                 for index, (state, warm_up) in enumerate(zip(states, tuning, strict=True))
             ]  # fmt: skip
-            label = f"Sampling, step {sum(lengths[:number]) + first * thin:,} of at most {sum(lengths):,}"
+            label = outlook.report(sum(lengths[:number]) + first * thin)
             states = list(workers.map(f"{key}-{stretch}", jobs, label))
             stretches.append(states)
             stretch += 1
@@ -92,11 +98,14 @@ def sample(
         points_z = z.reshape(-1, z.shape[-1])
         values = target.space.evaluate(points_z)[0][:, target.space.vector.free].reshape(z.shape)
         judged, claims = _without_ties(values, z), proposal.assess(points_z)[1]
-        per_walker, between = walker_ess(judged), mode_ess(judged, claims.argmax(axis=0).reshape(z.shape[:3]))
-        if last or (per_walker.min() >= LEAST_PER_WALKER and between.min() >= LEAST_BETWEEN_MODES):
-            diagnostics = [
-                diagnose(judged[..., i], float(per_walker[i]), float(between[i])) for i in range(len(between))
-            ]
+        per_walker, in_tails = walker_ess(judged), tail_ess(judged)
+        between = mode_ess(judged, claims.argmax(axis=0).reshape(z.shape[:3]))
+        mixing = np.minimum.reduce([per_walker / LEAST_PER_WALKER, between / LEAST_BETWEEN_MODES, in_tails / LEAST_IN_TAILS])
+        if DEBUG: print(length, per_walker.min(), between.min(), in_tails.min(), time.time()-T0, flush=True)
+        outlook.learn(number, per_walker, between, in_tails)
+        if last or mixing.min() >= 1:
+            figures = zip(per_walker.tolist(), between.tolist(), in_tails.tolist(), strict=True)
+            diagnostics = [diagnose(judged[..., i], *own) for i, own in enumerate(figures)]
             failed = sum(int(s["failures"]) for done in stretches for s in done) / (ENSEMBLES * walkers * length)
             steps, proposals = sum(lengths[: number + 1]), [Proposal.of(state) for state in states]
             found = Sample(z, values, log_densities, diagnostics, steps, length, failed, regions, claims, proposals)

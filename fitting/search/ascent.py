@@ -7,7 +7,7 @@ import numpy as np
 from ...common.types import Bools, Floats, Ints
 from ...engine.settings import Settings
 from ...engine.workers import Arrays
-from ..density.likelihood import PRECISE, Likelihood
+from ..density.likelihood import PRECISE
 from ..density.obstacles import lost_sets
 from ..density.slopes import Slopes
 from ..density.target import Target
@@ -57,11 +57,9 @@ def along_the_series(target: Target, starts: Floats, share: float) -> tuple[Floa
     moving, goal = np.broadcast_to(~target.space.is_spread, z.shape), Goal(iterations=_ITERATIONS_ON_A_STRETCH)
     times = np.concatenate([series.rows.numbers.get("t", []) for series in whole.series])
     while share < 0.9 and times.size:
-        until = times.min() + share * np.ptp(times)
-        early = [s.take(s.rows.numbers["t"] <= until) if "t" in s.rows.numbers else s for s in whole.series]
+        part = whole.of_early_rows(times.min() + share * np.ptp(times))
         # With too few rows the model would pass through them all.
-        if sum(series.rows.count for series in early) > target.space.size:
-            part = Likelihood(whole.model, whole.vector, [s for s in early if s.rows.count], whole.strict)
+        if part.row_count > target.space.size:
             found = _levenberg_marquardt(replace(rough(target), likelihood=part), z, moving, goal)
             z, work = found["z"], work + float(found["work"])
         share *= _STRETCH_GROWTH

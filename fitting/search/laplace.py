@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
 from ...common.randomness import generator
 from ...common.types import Floats
-from ...engine.workers import Arrays
+from ...engine.workers import Arrays, Workers
+from ..density.slopes import Slopes
 from ..density.space import Space
 from ..density.target import Target
+from .ascent import Goal, ascend
 from .matrices import scaled_eigen
-from .objective import Objective
-from .optimiser import optimise
 
 # A mode is given up if it seems to hold less than e^-15 of the heaviest one's mass: the approximation can be far out.
 _HOPELESS_LOG_MASS = 15
-_BUDGET = 200
+_BUDGET = 100
 # In standard deviations by the curvature.
 _STEPS = 2 * 4.0 ** np.arange(-12, 5)
 
@@ -29,10 +30,6 @@ class Laplace:
     log_mass: float
     # Straight axes soon leave a curved ridge, so a mode is given up only if its curvature too makes it light.
     most_log_mass: float
-
-    @staticmethod
-    def of(found: Arrays) -> Laplace:
-        return Laplace(found["centre"], found["precision"], *found["log_masses"].tolist())
 
     def coincides(self, other: Laplace) -> bool:
         """By the widths of both, since a narrow mode may stand within a wide one."""
@@ -57,29 +54,32 @@ def prior_widths(space: Space) -> Floats:
     return np.where(space.is_random_effect, 1, np.where(widths > 0, widths, 1000))
 
 
-def laplace_near(target: Target, start: Floats, widths: Floats) -> Arrays:
+def laplaces_near(target: Target, starts: Floats, widths: Floats, workers: Workers, key: str) -> list[Laplace]:
     """Maximise the coordinates' own density, whose top lies among the mass even if the values' top is on a bound."""
-    objective = Objective(target, with_jacobian=True, rough=True)
-    inside = _off_the_bounds(target, start)
-    start = inside if np.isfinite(objective.point(inside).log_density) else start
-    return laplace_at(target, optimise(objective, start, _BUDGET, ~target.space.is_spread, gain=1e-4).point.z, widths)
+    if not len(starts):
+        return []
+    (found,) = workers.map(key, [partial(_near, target, starts, widths)])
+    return [Laplace(*own) for own in zip(*(found[field.name] for field in fields(Laplace)), strict=True)]
 
 
-def laplace_at(target: Target, z: Floats, widths: Floats) -> Arrays:
-    objective = Objective(target, with_jacobian=True, rough=True)
-    point = objective.point(z)
-    precision = objective.precision(point) + np.diag(np.where(target.space.is_spread, 4, 0.25 / widths**2))
+def _near(target: Target, starts: Floats, widths: Floats) -> Arrays:
+    inside = np.array([_off_the_bounds(target, start) for start in starts])
+    starts = np.where(target.log_density(inside)[0][:, None] > -np.inf, inside, starts)
+    centres = ascend(target, starts, Goal(with_jacobian=True, iterations=_BUDGET, gain=1e-3))["z"]
+    modes = [laplace_at(target, z, widths) for z in centres]
+    return {field.name: np.array([getattr(mode, field.name) for mode in modes]) for field in fields(Laplace)}
+
+
+def laplace_at(target: Target, z: Floats, widths: Floats) -> Laplace:
+    local = Slopes(target, with_jacobian=True)(z[None])
+    precision = local.precision[0] + np.diag(np.where(target.space.is_spread, 4, 0.25 / widths**2))
     size, values, vectors = scaled_eigen(precision)
     # Triangular, so that coordinates which the curvature leaves independent keep axes of their own.
     root = np.linalg.qr(np.sqrt(np.maximum(values, 1e-14))[:, None] * vectors.T, mode="r") * size
     factors = _width_factors(target, z, np.linalg.inv(root).T, widths)
-    by_curvature = point.log_density + len(z) * np.log(2 * np.pi) / 2 - np.log(np.abs(np.diag(root))).sum()
+    by_curvature = local.log_density[0] + len(z) * np.log(2 * np.pi) / 2 - np.log(np.abs(np.diag(root))).sum()
     log_mass = by_curvature + np.log(factors).sum()
-    return {
-        "centre": z,
-        "precision": root.T / factors**2 @ root,
-        "log_masses": np.array([log_mass, max(log_mass, by_curvature)]),
-    }
+    return Laplace(z, root.T / factors**2 @ root, log_mass, max(log_mass, by_curvature))
 
 
 def _width_factors(target: Target, z: Floats, axes: Floats, widths: Floats) -> Floats:

@@ -20,7 +20,7 @@ REACHED = 0.1
 # The best must be found by so many independent starts, and outlast so many times the starts that first found it.
 _REPEATS, _PATIENCE = 3, 3
 # In operations, of which a core does one or two thousand million a second. Sampling needs only a way in.
-_BUDGET, _BUDGET_BEFORE_SAMPLING, _JOB, _FIRST_JOB = 3e11, 3e10, 1.5e9, 2e8
+_BUDGET, _BUDGET_BEFORE_SAMPLING, _JOB, _FIRST_JOB = 2e11, 3e10, 1.5e9, 2e8
 _USUAL_ITERATIONS = 30
 _MOST_JOBS_IN_A_WAVE, _MOST_STARTS = 8, 20_000
 _MOST_FOLLOWED = 32
@@ -64,7 +64,7 @@ def search(target: Target, count: int | None, seed: int, workers: Workers, key: 
     # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
     best, fellows = optima[0].point.log_density, _best_of_each_line(found)
     log_densities[fellows[0]] = best
-    short = [index for index in fellows[1:_REPEATS] if log_densities[index] < best - REACHED]
+    short = [index for index in fellows[1:_REPEATS] if log_densities[index] < best - REACHED and not target.space.with_priors]
     for index, done in zip(short, workers.map(f"{key}-fellows", [partial(finish, target, found["z"][i]) for i in short]), strict=True):
         log_densities[index] = finished(target, done).point.log_density
     return Search(found["z"], log_densities, found["founder"], optima, settled)

@@ -7,7 +7,8 @@ import numpy as np
 from ...common.types import Floats
 from ...engine.workers import Arrays, Workers
 from ..density.target import Target
-from .laplace import Laplace, laplace_near, least_log_mass, no_valley_between, prior_widths
+from .ascent import Goal, ascend
+from .laplace import Laplace, laplaces_near, least_log_mass, no_valley_between, prior_widths
 from .matrices import scaled_eigen
 from .objective import Objective
 from .optimiser import Optimum, refine
@@ -27,6 +28,13 @@ def finish(target: Target, start: Floats, budget: int = SEARCH_BUDGET) -> Arrays
 
 def finished(target: Target, done: Arrays) -> Optimum:
     return Optimum(Objective(target).point(done["z"]), bool(done["converged"]), done["diverging"])
+
+
+def tops(target: Target, starts: Floats, workers: Workers, key: str) -> list[Optimum]:
+    """Near enough to start a sampler from. lmfit finishes the one that proves to hold the most mass."""
+    (found,) = workers.map(key, [partial(ascend, target, starts, Goal(gain=1e-5, iterations=SEARCH_BUDGET))])
+    points = map(Objective(target).point, found["z"])
+    return [Optimum(point, bool(point.log_density > -np.inf), np.zeros(starts.shape[1])) for point in points]
 
 
 def unfinished(target: Target, z: Floats) -> Optimum:
@@ -93,10 +101,9 @@ def optima_by_mass(
     highest = next((index for index, (_, log_prob) in enumerate(places) if log_prob >= top - SAME_OPTIMUM), 0)
     heavy = _heavy_places(target, places, highest, workers, key) if len(places) > 1 else []
     new = sorted({highest, *heavy} - set(range(len(known))))
-    jobs = [partial(finish, target, places[i][0], _FINAL_BUDGET if i == highest else SEARCH_BUDGET) for i in new]
-    found = dict(enumerate(known)) | {
-        i: finished(target, done) for i, done in zip(new, workers.map(key, jobs), strict=True)
-    }
+    found = dict(enumerate(known))
+    if new:
+        found |= zip(new, tops(target, np.array([places[i][0] for i in new]), workers, key), strict=True)
     kept: dict[int, Optimum] = {}
     for index in sorted(found, key=lambda index: (index >= len(known), index != highest)):
         point, others = found[index].point, (other.point for other in kept.values())
@@ -115,8 +122,8 @@ def _heavy_places(
     space, widths = target.space, prior_widths(target.space)
 
     def weigh(stage: str, indices: list[int]) -> dict[int, Laplace]:
-        jobs = [partial(laplace_near, target, places[index][0], widths) for index in indices]
-        return dict(zip(indices, map(Laplace.of, workers.map(f"{key}-{stage}", jobs)), strict=True))
+        starts = np.array([places[index][0] for index in indices])
+        return dict(zip(indices, laplaces_near(target, starts, widths, workers, f"{key}-{stage}"), strict=True))
 
     modes = weigh("highest", [highest])
     # No mode holds more than its likelihood times the whole prior, which rules most poor ends out at no cost.
