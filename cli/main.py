@@ -1,5 +1,6 @@
 """The two entry points, and the exit status: 0 for a finished run, 2 for bad input, 1 for no result."""
 
+import atexit
 import gc
 import io
 import os
@@ -41,7 +42,8 @@ def _run(command: click.Command, name: str) -> None:
     # Linear algebra here is small, and its idle threads would spin on the cores that the workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and drawing make millions of objects and little garbage, and looking for it costs seconds.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     try:
         command.main(prog_name=name, standalone_mode=False, help_option_names=["-h", "--help"])
     except click.ClickException as error:

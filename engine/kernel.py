@@ -67,7 +67,9 @@ class Kernel:
         parameters[:, :count], parameters[:, count:] = inputs, inputs[:, -1:]
         closed_times = np.append(times, np.inf)
         # The looser the tolerance, the fewer steps the stiff method needs.
-        patience = _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD * min(1e-8 / settings.rtol, 1) ** 0.2
+        patience = (
+            _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD * min(1e-8 / settings.rtol, 1) ** 0.2
+        )
         numbers = np.array([settings.rtol, *settings.absolute, end, settings.max_steps, patience, settings.lockstep])
         paths = np.empty((len(system.recorded), stride, len(times)))
         first_size, first_peak = 3 + len(system.watches), 3 + len(system.watches) + system.sized

@@ -99,7 +99,10 @@ class _Batch:
     def in_turn(self, other_first: bool) -> Solution:
         """By one method, and then by the other for the sets that the first could not finish."""
         solution = self.by(other_first)
-        if solution.status.any() and (again := np.flatnonzero(self.in_teams(solution.status > Status.UNDEFINED_START))).size:
+        if (
+            solution.status.any()
+            and (again := np.flatnonzero(self.in_teams(solution.status > Status.UNDEFINED_START))).size
+        ):
             retried = self.only(again).by(not other_first)
             # To be too stiff for the explicit method is no reason for failing.
             if (told := retried.status == Status.STIFF).any():

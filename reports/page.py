@@ -50,7 +50,9 @@ def _png(figure: Figure) -> bytes:
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         # A script that the font lacks shows as boxes; the page's own text still has it.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        figure.savefig(
+            buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
     return buffer.getvalue()
 
 

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
@@ -74,7 +76,19 @@ def shortened(text: str, most: int = 40) -> str:
 
 def keep_text_plain(figure: Figure) -> Figure:
     """A $ in a user's name for something is a dollar sign, and not the start of a formula."""
-    for text in figure.findobj(Text):
-        if "$" in text.get_text() and not text.get_text().startswith("$\\mathdefault"):
-            text.set_parse_math(False)
+    pending: list[Artist] = [figure]
+    while pending:
+        artist = pending.pop()
+        if isinstance(artist, Text):
+            if "$" in artist.get_text() and not artist.get_text().startswith("$\\mathdefault"):
+                artist.set_parse_math(False)
+        elif isinstance(artist, Axis) and not (artist.get_visible() and _has_named_ticks(artist)):
+            # Asked for its children, an axis would build them all, which is slow.
+            pending.append(artist.label)
+        else:
+            pending += artist.get_children()
     return figure
+
+
+def _has_named_ticks(axis: Axis) -> bool:
+    return not isinstance(axis.get_major_formatter(), ScalarFormatter | NullFormatter)

@@ -82,10 +82,7 @@ def check_simulator(target: Target, simulator: Target) -> None:
 def run_calibration(
     target: Target, simulator: Target, sets: int, starts: int | None, max_steps: int, seed: int, workers: Workers
 ) -> CalibrationResult:
-    jobs = [
-        partial(rank_one_set, target, simulator, starts or _STARTS, max_steps, seed, i)
-        for i in range(sets)
-    ]
+    jobs = [partial(rank_one_set, target, simulator, starts or _STARTS, max_steps, seed, i) for i in range(sets)]
     found = list(workers.map("set", jobs, "Simulated data sets"))
     ranks = pd.DataFrame([own["ranks"] for own in found], columns=[*target.space.vector.names, LOG_LIKELIHOOD]).dropna(
         axis=1, how="all"

@@ -76,7 +76,9 @@ def judge(
                 f"{name}."
             )
     if parameters:
-        points.append(f"{starts.reached_best} of {counted(starts.count, 'start')} reached the best fit.{_ENDINGS[starts.settled]}")
+        points.append(
+            f"{starts.reached_best} of {counted(starts.count, 'start')} reached the best fit.{_ENDINGS[starts.settled]}"
+        )
     if sampling and not complaint:
         worst = max(estimate.r_hat or 0 for estimate in parameters.values())
         least = min(min(estimate.ess_bulk or 0, estimate.ess_tail or 0) for estimate in parameters.values())

@@ -136,7 +136,9 @@ class Series:
             corners = [
                 a * b * self._log_below(list(centre + a * steps[i] + b * steps[j])) for a in (1, -1) for b in (1, -1)
             ]
-            information[i, j][..., where] = information[j, i][..., where] = -sum(corners) / (4 * lengths[i] * lengths[j])
+            information[i, j][..., where] = information[j, i][..., where] = -sum(corners) / (
+                4 * lengths[i] * lengths[j]
+            )
 
 
 def _take(value: Floats, shape: tuple[int, ...], where: Bools) -> Floats:

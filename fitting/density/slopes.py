@@ -43,17 +43,16 @@ class Slopes:
         self._owners = [
             np.max(
                 [np.full((len(own), series.rows.count), -1)]
-                + [
-                    ancestors[:, np.resize(vector.columns_for(name, series.rows), series.rows.count)]
-                    for name in names
-                ],
+                + [ancestors[:, np.resize(vector.columns_for(name, series.rows), series.rows.count)] for name in names],
                 axis=0,
             )
             for series, names in zip(self.likelihood.series, self.likelihood.parameters, strict=True)
         ]
         self._sums = [_summing(owners, self.space.size) for owners in (*self._owners, own)]
         evaluator = self.likelihood.evaluator
-        formulas = sum(len(walk(nodes)) * rows.count for nodes, rows in zip(evaluator.nodes, evaluator.rows, strict=True))
+        formulas = sum(
+            len(walk(nodes)) * rows.count for nodes, rows in zip(evaluator.nodes, evaluator.rows, strict=True)
+        )
         self._formula_work = 8 * len(self._moved) * (formulas + 10 * self.likelihood.row_count + 30 * self.space.size)
         self._step_work = len(walk(evaluator.system.rates)) + 10 * len(model.states)
 
@@ -80,7 +79,9 @@ class Slopes:
         gradient = _finite(prior[:, 1:] - prior[:, :1]).reshape(count, -1) @ self._sums[-1]
         precision = np.zeros((count, size * with_precision, size * with_precision))
         found, steps = self.likelihood.nearby(values, self.settings)
-        for series, arguments, owners, sums in zip(self.likelihood.series, found, self._owners, self._sums, strict=False):
+        for series, arguments, owners, sums in zip(
+            self.likelihood.series, found, self._owners, self._sums, strict=False
+        ):
             centre = [own[:, 0] if own.ndim == 3 else own for own in arguments]
             centre[-1] = np.broadcast_to(centre[-1], (count, series.rows.count))
             log_density += series.log_density(centre).sum(axis=1)

@@ -13,8 +13,12 @@ from ...engine.workers import Arrays
 from ..density.target import Target
 from .hamiltonian import HamiltonianMove, fitted_metric, is_hamiltonian
 from .mixture import robust_spread
-from .moves import STRIDES, CentredMove, Density, MixtureMove, differential_moves, stride_weights
+from .moves import STRIDES, CentredMove, Density, FreshMove, MixtureMove, differential_moves, stride_weights
 from .proposal import Part, Proposal
+
+# With several modes, at least this share of the proposals is set aside for jumps between them.
+_JUMPS = 0.25
+_MOST_BATCHED = 12
 
 
 class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
@@ -73,25 +77,30 @@ def advance(
     with np.errstate(all="ignore"):
         stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
         start = emcee.State(state["coords"].copy(), log_prob=state["log_density"].copy(), random_state=stream)
-        move = MixtureMove(density, Proposal.of(state), state["strides"], random)
+        proposal, others = Proposal.of(state), differential_moves(size)
         if is_hamiltonian(target):
             hamiltonian, state = _hamiltonian(density, state, warm_up, start, random)
             others = [(hamiltonian, 0.7)]
-        else:
-            others = differential_moves(size)
         if target.space.is_random_effect.any():
             others.append((CentredMove(density, state["reach"], random), 0.15))
-        sampler = _Sampler(
-            walkers, size, density, vectorize=True, moves=[(move, 1 - sum(w for _, w in others)), *others]
+        rest, fresh_share = (
+            1 - sum(weight for _, weight in others),
+            max(state["strides"][0], _JUMPS * (len(proposal.parts) > 1)),
         )
+        fresh = FreshMove(
+            density, proposal, int(np.clip(points * thin * rest * fresh_share / 4, 1, _MOST_BATCHED)), random
+        )
+        local = MixtureMove(density, proposal, state["strides"] * (STRIDES < 1), random)
+        moves = [(fresh, rest * fresh_share), (local, rest * (1 - fresh_share)), *others]
+        sampler = _Sampler(walkers, size, density, vectorize=True, moves=moves)
         steps = sampler.sample(start, iterations=points, thin_by=thin, store=False, skip_initial_state_check=True)
         for index, reached in enumerate(steps):
             chain[index], log_densities[index] = reached.coords, reached.log_prob
     return state | {
         "coords": chain[-1],
         "log_density": log_densities[-1],
-        "tried": move.tried,
-        "accepted": move.accepted,
+        "tried": fresh.tried + local.tried,
+        "accepted": fresh.accepted + local.accepted,
         "chain": chain,
         "log_densities": log_densities,
         "failures": np.array(density.failures),

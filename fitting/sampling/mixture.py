@@ -15,7 +15,7 @@ _FREEDOM = 10.0
 # One wide Cauchy component bounds the ratio of posterior to proposal, so that no walker sticks in a heavy tail.
 _SAFETY_WEIGHT, _SAFETY_WIDTH = 0.08, 1.3
 _SIZES = (2, 4, 8, 16)
-_ITERATIONS = 15
+_ITERATIONS, _WORTH_DOUBLING = 10, 0.03
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ def robust_spread(draws: Floats) -> Floats:
 
 
 def cholesky(matrix: Floats) -> Floats:
-    """With just enough added to the diagonal for a matrix that rounding has left singular."""
-    diagonal = np.diag(np.maximum(np.diag(matrix), 1e-250))
+    """Of one matrix or a stack, with just enough added to the diagonal where rounding has left one singular."""
+    diagonal = np.maximum(matrix, 1e-250) * np.eye(matrix.shape[-1])
     for jitter in (1e-14, 1e-10, 1e-6):
         try:
             return np.asarray(np.linalg.cholesky(matrix + jitter * diagonal), dtype=np.float64)
@@ -76,33 +76,35 @@ def cholesky(matrix: Floats) -> Floats:
 
 
 def of_normals(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
-    roots = np.array([cholesky(covariance) for covariance in covariances])
-    return Mixture(weights / weights.sum(), means, roots, np.full(len(means), _FREEDOM))
+    return Mixture(weights / weights.sum(), means, cholesky(covariances), np.full(len(means), _FREEDOM))
 
 
-def fit_mixture(training: Floats, held_out: Floats, random: np.random.Generator) -> tuple[float, Warp, Mixture]:
-    """Fit (draw, coordinate) points. The held-out ones choose whether to warp and the number of components, and their
-    mean log density comes first in the result."""
+def fit_mixture(
+    training: Floats, held_out: Floats, before: int, random: np.random.Generator
+) -> tuple[float, Warp, Mixture]:
+    """Fit (draw, coordinate) points. The held-out ones choose whether to warp, and how far the number of components
+    grows from what it was `before`. Their mean log density comes first in the result."""
 
     def candidate(warp: Warp, count: int) -> tuple[float, Warp, Mixture]:
         points = warp.forward(training)[0]
-        mixture = _improve(_seeded(points, count, random), points, _ITERATIONS if count > 1 else 5)
+        mixture = _improve(_seeded(points, count, random), points, _ITERATIONS if count > 1 else 3)
         scores, log_jacobian = warp.forward(held_out)
         return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
 
     best = max((candidate(warp, 1) for warp in (no_warp(training.shape[1]), fit_warp(training))), key=lambda c: c[0])
-    for count in _SIZES:
+    for count in (count for count in _SIZES if count >= before):
         larger = candidate(best[1], count)
-        if larger[0] < best[0] + 0.01:
+        if larger[0] < best[0] + _WORTH_DOUBLING:
             break
         best = larger
     score, warp, mixture = best
-    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], 3).with_safety()
+    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], 2).with_safety()
 
 
 def _seeded(points: Floats, count: int, random: np.random.Generator) -> Mixture:
     spread, centres = robust_spread(points), points[random.choice(len(points), count, replace=False)]
-    nearest = np.argmin([(((points - centre) / spread) ** 2).sum(axis=1) for centre in centres], axis=0)
+    points_scaled, scaled = (points - centres[0]) / spread, (centres - centres[0]) / spread
+    nearest = np.argmin((scaled**2).sum(axis=1) - 2 * points_scaled @ scaled.T, axis=1)
     return _maximise(points, (nearest == np.arange(count)[:, None]).astype(np.float64), np.ones((count, len(points))))
 
 

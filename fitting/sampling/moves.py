@@ -12,8 +12,8 @@ from .proposal import Proposal
 
 # How much of a walker's position a proposal renews. 1 forgets it altogether, and may land in another mode.
 STRIDES = np.array([1.0, 0.8, 0.5, 0.25, 0.1, 0.03])
-# With several modes, this share of the proposals is set aside for jumps between them.
-_JUMPS = 0.25
+# A fresh draw is solved in a large batch, so it costs less than another.
+_FRESH_COST = 0.4
 # The first test of delayed acceptance begins to refuse this far below the ratio of prior to proposal in the modes.
 _SCREEN_MARGIN = 10
 
@@ -41,37 +41,77 @@ class Density:
         return self.posterior(z, *self.prior(z))
 
 
-class MixtureMove(moves.Move):  # type: ignore[misc]
+class _ProposalMove(moves.Move):  # type: ignore[misc]
     """A step that leaves the proposal's own distribution unchanged, accepted by the ratio of posterior to proposal.
 
     So it is exact however poor the proposal is. Points that the prior all but rules out are the slowest to solve, so
-    acceptance is delayed (Christen and Fox 2005, J. Comput. Graph. Stat. 14:795): a first test by the prior alone
-    refuses most of them, and the second divides that test's ratio out again.
+    a first test by the prior alone refuses most of them, and the second divides that test's ratio out again (delayed
+    acceptance: Christen and Fox 2005, J. Comput. Graph. Stat. 14:795).
     """
 
-    def __init__(self, density: Density, proposal: Proposal, weights: Floats, random: np.random.Generator) -> None:
+    def __init__(self, density: Density, proposal: Proposal, random: np.random.Generator) -> None:
         self.density, self.proposal, self.random = density, proposal, random
-        jumps = _JUMPS * (len(proposal.parts) > 1)
-        self._cumulative = jumps + (1 - jumps) * np.cumsum(weights)[:-1]
         self.tried, self.accepted = np.zeros((2, len(STRIDES)))
         centres = proposal.centres()
         ratios = density.prior(centres)[1] - proposal.assess(centres)[0]
         self.screen_level = ratios.min(where=np.isfinite(ratios), initial=1e300) - _SCREEN_MARGIN
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
-        count, random = len(state.coords), self.random
-        rung = np.searchsorted(self._cumulative, random.random(count))
-        proposed, before = self.proposal.step(state.coords, STRIDES[rung], random)
-        after = self.proposal.assess(proposed)[0]
-        values, log_prior = self.density.prior(np.vstack([state.coords, proposed]))
-        old, new = np.split(np.minimum(log_prior - np.append(before, after), self.screen_level), 2)
-        passed = new - old > -random.standard_exponential(count)
-        log_density = self.density.posterior(proposed, values[count:], np.where(passed, log_prior[count:], -np.inf))
-        accepted = log_density - state.log_prob + before - after - (new - old) > -random.standard_exponential(count)
+    def screen(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The values, the log prior, the proposal's log density, and the first test's log odds."""
+        (values, log_prior), log_proposal = self.density.prior(z), self.proposal.assess(z)[0]
+        return values, log_prior, log_proposal, np.minimum(log_prior - log_proposal - self.screen_level, 0)
+
+    def settle(self, state: Any, proposed: Floats, log_density: Floats, log_ratio: Floats, rung: Ints) -> Bools:
+        accepted: Bools = log_ratio > -self.random.standard_exponential(len(rung))
         self.tried += np.bincount(rung, minlength=len(STRIDES))
         self.accepted += np.bincount(rung, accepted, minlength=len(STRIDES))
         state.coords[accepted], state.log_prob[accepted] = proposed[accepted], log_density[accepted]
+        return accepted
+
+
+class FreshMove(_ProposalMove):
+    """Independent draws. They do not depend on the walkers, so many steps' worth are solved in one batch."""
+
+    def __init__(self, density: Density, proposal: Proposal, batch: int, random: np.random.Generator) -> None:
+        super().__init__(density, proposal, random)
+        self.batch, self._stock = batch, list[tuple[Floats, Floats, Floats]]()
+        self._coords = self._log_odds = np.empty(0)
+
+    def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
+        count = len(state.coords)
+        if not self._stock:
+            z = self.proposal.draw(self.batch * count, self.random)
+            values, log_prior, log_proposal, first = self.screen(z)
+            passed = first > -self.random.standard_exponential(len(z))
+            log_density = self.density.posterior(z, values, np.where(passed, log_prior, -np.inf))
+            self._stock = list(
+                zip(*(np.split(own, self.batch) for own in (z, log_density, log_proposal + first)), strict=True)
+            )
+        if not np.array_equal(state.coords, self._coords):
+            self._log_odds = np.add(*self.screen(state.coords)[2:])
+        proposed, log_density, log_odds = self._stock.pop()
+        log_ratio = log_density - log_odds - state.log_prob + self._log_odds
+        accepted = self.settle(state, proposed, log_density, log_ratio, np.zeros(count, dtype=np.int64))
+        self._coords, self._log_odds = state.coords.copy(), np.where(accepted, log_odds, self._log_odds)
         return state, accepted
+
+
+class MixtureMove(_ProposalMove):
+    """A stride within the proposal, chosen for each walker by its weight."""
+
+    def __init__(self, density: Density, proposal: Proposal, weights: Floats, random: np.random.Generator) -> None:
+        super().__init__(density, proposal, random)
+        self._cumulative = np.cumsum(weights / weights.sum())[:-1]
+
+    def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
+        count, random = len(state.coords), self.random
+        rung = np.searchsorted(self._cumulative, random.random(count))
+        proposed = self.proposal.step(state.coords, STRIDES[rung], random)
+        values, log_prior, log_proposal, first = self.screen(np.vstack([state.coords, proposed]))
+        passed = first[count:] - first[:count] > -random.standard_exponential(count)
+        log_density = self.density.posterior(proposed, values[count:], np.where(passed, log_prior[count:], -np.inf))
+        log_ratio = log_density - state.log_prob + np.subtract(*np.split(log_proposal + first, 2))
+        return state, self.settle(state, proposed, log_density, log_ratio, rung)
 
 
 class CentredMove(moves.Move):  # type: ignore[misc]
@@ -122,12 +162,12 @@ class CentredMove(moves.Move):  # type: ignore[misc]
 
 
 def stride_weights(tried: Floats, accepted: Floats) -> Floats:
-    """Favour the strides that have moved walkers furthest, and keep trying them all."""
-    progress = ((accepted + 1) / (tried + 2) * (1 - np.sqrt(1 - STRIDES**2))) ** 1.5
-    return np.asarray(0.82 * progress / progress.sum() + 0.03)
+    """Favour the strides that have moved walkers furthest for their cost, and keep trying them all."""
+    progress = (accepted + 1) / (tried + 2) * (1 - np.sqrt(1 - STRIDES**2)) / np.where(STRIDES == 1, _FRESH_COST, 1)
+    return np.asarray(0.88 * progress**1.5 / np.sum(progress**1.5) + 0.02)
 
 
 def differential_moves(size: int) -> list[tuple[Any, float]]:
     """Differential evolution at its usual step and at a short one, with their shares of all steps."""
     usual = 2.38 / np.sqrt(2 * size)
-    return [(moves.DEMove(gamma0=usual, sigma=0.2), 0.08), (moves.DEMove(gamma0=usual / 4, sigma=0.3), 0.04)]
+    return [(moves.DEMove(gamma0=usual, sigma=0.2), 0.04), (moves.DEMove(gamma0=usual / 4, sigma=0.3), 0.02)]

@@ -21,7 +21,7 @@ from .sampler import Sample, sample
 
 _PRIOR_DRAWS = 4000
 # The solver's error in the log-likelihood that sampling may carry.
-_TOLERATED_ERROR, _TOLERANCES = 0.01, (1e-5, 1e-6, 3e-8, 1e-9)
+_TOLERATED_ERROR, _TOLERANCES = 0.01, (1e-4, 1e-5, 1e-6, 3e-8, 1e-9)
 # Sampling starts again if mass turns up that it did not know of.
 _MOST_ATTEMPTS = 3
 
@@ -76,7 +76,7 @@ def _loosest_safe_settings(target: Target, regions: list[Region]) -> Settings:
     points = []
     for region in regions:
         centre, steps = region.laplace.centre, region.part.mixture.roots[0].T[:8]
-        points.append(np.vstack([centre, centre + steps, centre - steps]))
+        points.append(np.vstack([centre, centre + 2 * steps, centre - 2 * steps]))
     values = target.space.evaluate(np.vstack(points))[0]
     exact = target.likelihood.total(values, PRECISE)[0]
     near = exact > np.repeat(exact.reshape(len(regions), -1).max(axis=1), len(points[0])) - 50

@@ -27,6 +27,15 @@ class Part:
         scores, log_jacobian = self.warp.forward(z)
         return np.asarray(self.mixture.assess(scores)[0] + log_jacobian)
 
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        """In the order of the components."""
+        mixture, counts = self.mixture, random.multinomial(count, self.mixture.weights)
+        scores = [
+            mean + random.standard_normal((n, len(mean))) @ root.T * np.sqrt(nu / random.chisquare(nu, (n, 1)))
+            for n, mean, root, nu in zip(counts, mixture.means, mixture.roots, mixture.freedoms, strict=True)
+        ]
+        return self.warp.backward(np.vstack(scores))
+
     def step(self, z: Floats, stride: Floats, random: np.random.Generator) -> Floats:
         """A Crank-Nicolson step within one Student t component, which is reversible for this distribution.
 
@@ -40,7 +49,7 @@ class Part:
         spread = (nu + ~fresh * distances[chosen, np.arange(count)]) / random.chisquare(nu + ~fresh * size)
         kick = np.einsum("nij,nj->ni", mixture.roots[chosen], random.standard_normal((count, size)))
         kept = np.sqrt(1 - stride**2)[:, None] * (scores - centre)
-        return self.warp.backward(centre + kept + (stride * np.sqrt(spread))[:, None] * kick)[0]
+        return self.warp.backward(centre + kept + (stride * np.sqrt(spread))[:, None] * kick)
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,8 @@ class Proposal:
     def assess(self, z: Floats) -> tuple[Floats, Floats]:
         """The log density at each point; and by (part, point), its share of that."""
         terms = np.array([part.log_density(z) for part in self.parts]) + np.log(self.weights)[:, None]
+        if len(terms) == 1:
+            return terms[0], np.ones(terms.shape)
         top = terms.max(axis=0)
         shares = np.exp(terms - top)
         total = shares.sum(axis=0)
@@ -60,16 +71,22 @@ class Proposal:
         return np.asarray(self.assess(z)[1].argmax(axis=0))
 
     def centres(self) -> Floats:
-        return np.vstack([part.warp.backward(part.mixture.means)[0] for part in self.parts])
+        return np.vstack([part.warp.backward(part.mixture.means) for part in self.parts])
 
-    def step(self, z: Floats, stride: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """Points one reversible step on, and the log density at `z`. A stride of 1 draws them afresh."""
-        log_density, shares = self.assess(z)
-        chosen, moved = _choose(np.where(stride == 1, self.weights[:, None], shares), random), np.empty(z.shape)
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        counts = random.multinomial(count, self.weights / self.weights.sum())
+        return random.permutation(np.vstack([part.draw(n, random) for part, n in zip(self.parts, counts, strict=True)]))
+
+    def step(self, z: Floats, stride: Floats, random: np.random.Generator) -> Floats:
+        """Points one reversible step on. A stride of 1 draws them afresh."""
+        if len(self.parts) == 1:
+            return self.parts[0].step(z, stride, random)
+        chosen = _choose(np.where(stride == 1, self.weights[:, None], self.assess(z)[1]), random)
+        moved = np.empty(z.shape)
         for index in np.unique(chosen):
             own = chosen == index
             moved[own] = self.parts[index].step(z[own], stride[own], random)
-        return moved, log_density
+        return moved
 
     def refitted(self, chain: Floats, random: np.random.Generator) -> Proposal:
         """Fit each part to its own share of (step, walker, coordinate) draws.
@@ -83,7 +100,7 @@ class Proposal:
             training, test = points[(labels == index) & ~held_out], points[(labels == index) & held_out]
             least = (_DRAWS_PER_COORDINATE if len(parts) > 1 else 4) * (chain.shape[2] + 1)
             if min(len(training), 4 * len(test)) >= least:
-                score, warp, mixture = fit_mixture(training, test, random)
+                score, warp, mixture = fit_mixture(training, test, len(part.mixture.weights) - 1, random)
                 parts[index] = Part(warp, mixture) if score > part.log_density(test).mean() - 0.1 else part
         return weighted(np.bincount(labels, minlength=len(parts)) / len(labels), parts)
 

@@ -76,7 +76,7 @@ def overlooked(
 
     def unexplained_log_mass(part: Part) -> float:
         """By importance sampling."""
-        z = part.step(np.zeros((_PROBES, target.space.size)), np.ones(_PROBES), random)
+        z = part.draw(_PROBES, random)
         log_probs = target.log_density(z)[0]
         log_probs[log_probs < total + log_proposal(z) + _UNEXPLAINED] = -np.inf
         return float(np.logaddexp.reduce(log_probs - part.log_density(z)) - np.log(_PROBES))

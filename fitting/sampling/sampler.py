@@ -15,15 +15,22 @@ from ...common.types import Floats
 from ...engine.workers import Workers
 from ..density.target import Target
 from . import ensemble
-from .diagnostics import LEAST_BETWEEN_MODES, LEAST_IN_TAILS, LEAST_PER_WALKER, Diagnostics, diagnose, mode_ess, tail_ess, walker_ess
+from .diagnostics import (
+    LEAST_BETWEEN_MODES,
+    LEAST_IN_TAILS,
+    LEAST_PER_WALKER,
+    Diagnostics,
+    diagnose,
+    mode_ess,
+    tail_ess,
+    walker_ess,
+)
 from .hamiltonian import is_hamiltonian
 from .outlook import Outlook
 from .pilot import run_pilots
 from .proposal import Part, Proposal
 
 ENSEMBLES = 4
-import os,time
-DEBUG=os.environ.get("DBG")
 # Each round keeps this many of its steps, so memory does not grow with its length.
 _POINTS = 32
 _WARM_UP = (32, 32)
@@ -71,7 +78,6 @@ def sample(
         regions, proposal = [0], Proposal(np.ones(1), (parts[0],))
         states = [ensemble.begin(target, parts[0], walkers, random) for random in randoms]
     outlook = Outlook(target.space.vector.names, lengths, workers.progress)
-    T0=time.time()
     tuning: list[Floats | None] = [None] * ENSEMBLES
     for number, length in list(enumerate(lengths))[len(parts) > 1 :]:
         points = min(_POINTS, length)
@@ -100,8 +106,9 @@ def sample(
         judged, claims = _without_ties(values, z), proposal.assess(points_z)[1]
         per_walker, in_tails = walker_ess(judged), tail_ess(judged)
         between = mode_ess(judged, claims.argmax(axis=0).reshape(z.shape[:3]))
-        mixing = np.minimum.reduce([per_walker / LEAST_PER_WALKER, between / LEAST_BETWEEN_MODES, in_tails / LEAST_IN_TAILS])
-        if DEBUG: print(length, per_walker.min(), between.min(), in_tails.min(), time.time()-T0, flush=True)
+        mixing = np.minimum.reduce(
+            [per_walker / LEAST_PER_WALKER, between / LEAST_BETWEEN_MODES, in_tails / LEAST_IN_TAILS]
+        )
         outlook.learn(number, per_walker, between, in_tails)
         if last or mixing.min() >= 1:
             figures = zip(per_walker.tolist(), between.tolist(), in_tails.tolist(), strict=True)

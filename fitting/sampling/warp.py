@@ -1,6 +1,7 @@
 """Straighten skewed marginals, so that a mixture of few components can mimic the posterior."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -20,19 +21,23 @@ class Warp:
 
     def forward(self, points: Floats) -> tuple[Floats, Floats]:
         """The warped (point, coordinate) values, and the log Jacobian at each point."""
-        piece = (points > self.knots.T[1:-1, None]).sum(axis=0)
-        left, slope = self._pieces(piece)
-        return _SCORES[piece] + (points - left) * slope, np.log(slope).sum(axis=1)
+        first, (lefts, scores), slopes, log_slopes = self._pieces
+        # With the points along the last axis, NumPy's inner loops are long.
+        own = np.ascontiguousarray(points.T)
+        piece = (own > self.knots.T[1:-1, :, None]).sum(axis=0, dtype=np.int8) + first[:, None]
+        return (scores[piece] + (own - lefts[piece]) * slopes[piece]).T, log_slopes[piece].sum(axis=0)
 
-    def backward(self, scores: Floats) -> tuple[Floats, Floats]:
-        """The points, and the log Jacobian of `forward` there."""
-        piece = np.searchsorted(_SCORES[1:-1], scores)
-        left, slope = self._pieces(piece)
-        return left + (scores - _SCORES[piece]) / slope, np.log(slope).sum(axis=1)
+    def backward(self, scores: Floats) -> Floats:
+        first, (lefts, own), slopes, _ = self._pieces
+        piece = (scores > _SCORES[1:-1, None, None]).sum(axis=0, dtype=np.int8) + first
+        return np.asarray(lefts[piece] + (scores - own[piece]) / slopes[piece])
 
-    def _pieces(self, piece: Ints) -> tuple[Floats, Floats]:
-        flat = piece + np.arange(len(self.knots)) * (len(_SCORES) - 1)
-        return self.knots[:, :-1].ravel()[flat], (np.diff(_SCORES) / np.diff(self.knots)).ravel()[flat]
+    @cached_property
+    def _pieces(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Each coordinate's first piece; and for all pieces in a row, their left ends and scores, and their slopes."""
+        slopes, size = (np.diff(_SCORES) / np.diff(self.knots)).ravel(), len(self.knots)
+        ends = np.array([self.knots[:, :-1].ravel(), np.tile(_SCORES[:-1], size)])
+        return np.arange(size) * (len(_SCORES) - 1), ends, slopes, np.log(slopes)
 
 
 def no_warp(size: int) -> Warp:

@@ -14,7 +14,9 @@ from .rescaling import rescaled
 _MOST_RESCALINGS, _MOST_RESTARTS = 3, 3
 
 
-def find_maximum(target: Target, starts: int | None, seed: int, workers: Workers, key: str = "start") -> tuple[Target, Search]:
+def find_maximum(
+    target: Target, starts: int | None, seed: int, workers: Workers, key: str = "start"
+) -> tuple[Target, Search]:
     """The search, and the target in whose coordinates it stands."""
     found = search(target, starts, seed, workers, key)
     for number in range(_MOST_RESCALINGS if target.space.size else 0):

@@ -52,7 +52,9 @@ def search(target: Target, count: int | None, seed: int, workers: Workers, key: 
     wave, clock = 0, workers.progress.clock()
     while (done := len(found["z"])) < most and found["work"] < budget and (count or not _is_settled(target, found)):
         size = int(np.clip(_JOB * done / found["work"], 8, max(done // 2, 32)))
-        sizes = np.diff(np.minimum(np.arange(np.clip(done // size // 2 * 2, 2, _MOST_JOBS_IN_A_WAVE) + 1) * size, most - done))
+        sizes = np.diff(
+            np.minimum(np.arange(np.clip(done // size // 2 * 2, 2, _MOST_JOBS_IN_A_WAVE) + 1) * size, most - done)
+        )
         jobs = [partial(_job, target, found, int(n), seed, wave, i) for i, n in enumerate(sizes) if n]
         ends = [found, *workers.map(f"{key}-wave-{wave}", jobs, f"Starts, {done:,} so far")]
         found = {name: np.concatenate([own[name] for own in ends]) for name in ("z", "log_density", "founder")}
@@ -64,8 +66,12 @@ def search(target: Target, count: int | None, seed: int, workers: Workers, key: 
     # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
     best, fellows = optima[0].point.log_density, _best_of_each_line(found)
     log_densities[fellows[0]] = best
-    short = [index for index in fellows[1:_REPEATS] if log_densities[index] < best - REACHED and not target.space.with_priors]
-    for index, done in zip(short, workers.map(f"{key}-fellows", [partial(finish, target, found["z"][i]) for i in short]), strict=True):
+    short = [
+        index for index in fellows[1:_REPEATS] if log_densities[index] < best - REACHED and not target.space.with_priors
+    ]
+    for index, done in zip(
+        short, workers.map(f"{key}-fellows", [partial(finish, target, found["z"][i]) for i in short]), strict=True
+    ):
         log_densities[index] = finished(target, done).point.log_density
     return Search(found["z"], log_densities, found["founder"], optima, settled)
 

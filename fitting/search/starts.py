@@ -40,7 +40,9 @@ def fresh_starts(target: Target, count: int, random: np.random.Generator, effort
     return candidates[list(dict.fromkeys(chosen))[:count]]
 
 
-def offspring(target: Target, ends: Floats, log_densities: Floats, count: int, random: np.random.Generator) -> tuple[Floats, Ints]:
+def offspring(
+    target: Target, ends: Floats, log_densities: Floats, count: int, random: np.random.Generator
+) -> tuple[Floats, Ints]:
     """Starts near the better ends, and each one's parent. A poor optimum often has most of its values right."""
     order = np.argsort(-log_densities, kind="stable")[: np.sum(log_densities > -np.inf)]
     pool = order[np.unique(np.round(-log_densities[order] / _ONE_PARENT), return_index=True)[1]][:_MOST_PARENTS]
@@ -59,7 +61,9 @@ def offspring(target: Target, ends: Floats, log_densities: Floats, count: int, r
     precision = Slopes(target, False)(ends[pool]).precision[chosen] * sizes * sizes.swapaxes(1, 2)
     stiffness, axes = np.linalg.eigh(np.nan_to_num(precision, posinf=0, neginf=0))
     freedom = 1 / (1 + 9 * np.maximum(stiffness, 0) / np.exp(random.uniform(0, 4, (count, 1))))[:, None]
-    slid = parents + sizes * ((3 * np.sqrt(freedom) * noise - freedom * (parents / sizes @ axes) / 2) @ axes.swapaxes(1, 2))
+    slid = parents + sizes * (
+        (3 * np.sqrt(freedom) * noise - freedom * (parents / sizes @ axes) / 2) @ axes.swapaxes(1, 2)
+    )
     candidates = np.choose(random.integers(4, size=(count, 1, 1)), [redrawn, jittered, crossed, slid])
     candidates[:, :, target.space.is_spread] = 0
     scores = target.log_density(candidates.reshape(-1, shape[2]), with_jacobian=False)[0].reshape(shape[:2])
@@ -98,7 +102,9 @@ def _scattered(target: Target, count: int, random: np.random.Generator) -> Float
                 values[:, positions] = np.choose(source % len(spreads), spreads)
     spread = own + (space.transform.inverse(values) - own) * random.choice([0.3, 0.6, 1, 1, 1], (count, 1))
     around = own + scores * random.choice([0.3, 1.0, 2.5], (count, 1))
-    return np.where(space.is_spread, 0, np.where(np.isfinite(spread) & (random.random((count, 1)) < 0.85), spread, around))
+    return np.where(
+        space.is_spread, 0, np.where(np.isfinite(spread) & (random.random((count, 1)) < 0.85), spread, around)
+    )
 
 
 def _spreads(target: Target, parameter: Parameter, position: int, scores: Floats) -> list[Floats]:

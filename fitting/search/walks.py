@@ -30,7 +30,9 @@ def walk_sides(target: Target, best: Floats, sides: Sequence[Side], workers: Wor
 
 def _together(target: Target, best: Floats, sides: dict[int, Side]) -> Arrays:
     with_priors, found = target.space.with_priors, Arrays()
-    goal = Goal(target.log_density(best[None], with_priors)[0][0], with_priors, max(s.pace.budget for s in sides.values()))
+    goal = Goal(
+        target.log_density(best[None], with_priors)[0][0], with_priors, max(s.pace.budget for s in sides.values())
+    )
     walks = {index: walk(target, best, side) for index, side in sides.items()}
     answers: dict[int, Any] = dict.fromkeys(walks)
     while True:
@@ -42,7 +44,9 @@ def _together(target: Target, best: Floats, sides: dict[int, Side]) -> Arrays:
                 found |= {f"{index} {name}": array for name, array in end.value.items()}
         if not asked:
             return found
-        owners, pinned = np.repeat([(i, pin) for i, (_, pin) in asked.items()], [len(z) for z, _ in asked.values()], 0).T
+        owners, pinned = np.repeat(
+            [(i, pin) for i, (_, pin) in asked.items()], [len(z) for z, _ in asked.values()], 0
+        ).T
         ends = ascend(target, np.vstack([z for z, _ in asked.values()]), goal, pinned[:, None] == np.arange(len(best)))
         # Of equally good ends, one that has come to rest; and then the first, which stays on the same ridge.
         scores = ends["log_density"] + 1e-3 * ends["rested"] - 1e-4 * np.arange(len(owners))

@@ -122,13 +122,13 @@ def test_stretches_of_one_curved_ridge_are_one_mode(target_of):
 
 def test_walkers_that_never_change_mode_have_not_converged(target_of, monkeypatch):
     target = target_of('b = { value = 1, prior = "normal(1, 1)" }', 'y = "normal(b^2, 0.01)"', {"y": [4.0]})
-    right = moves.MixtureMove.propose
+    right = moves._ProposalMove.settle
 
-    def without_jumps(self, model, state):
-        self.density.allows = lambda z: abs(z - state.coords)[:, 0] < 1
-        return right(self, model, state)
+    def without_jumps(self, state, proposed, log_density, log_ratio, rung):
+        near = abs(proposed - state.coords)[:, 0] < 1
+        return right(self, state, proposed, log_density, np.where(near, log_ratio, -np.inf), rung)
 
-    monkeypatch.setattr(moves.MixtureMove, "propose", without_jumps)
+    monkeypatch.setattr(moves._ProposalMove, "settle", without_jumps)
     monkeypatch.setattr("lampfit.fitting.sampling.ensemble.differential_moves", lambda size: [])
     assert "seldom move between its modes" in sample(target, max_steps=128).sample.diagnostics[0].complaint
 

@@ -1,13 +1,17 @@
 """Each move alone keeps exact draws of a known target exact, and the same test sees a wrong ratio or Jacobian."""
 
+from dataclasses import replace
+
 import emcee
 import numpy as np
 import pytest
 from scipy import stats
 
+from lampfit.fitting.density.slopes import Slopes
 from lampfit.fitting.density.space import Space
 from lampfit.fitting.density.transforms import Transform
 from lampfit.fitting.sampling import moves
+from lampfit.fitting.sampling.hamiltonian import HamiltonianMove
 from lampfit.fitting.sampling.mixture import of_normals
 from lampfit.fitting.sampling.proposal import Part, Proposal
 from lampfit.fitting.sampling.warp import Warp, no_warp
@@ -47,17 +51,21 @@ def mixture_move(rung, screen=None):
     proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first), Part(no_warp(2), second)))
 
     def make(density, random):
-        move = moves.MixtureMove(density, proposal, np.eye(len(moves.STRIDES))[rung], random)
+        strides = np.eye(len(moves.STRIDES))[rung]
+        move = (
+            moves.MixtureMove(density, proposal, strides, random)
+            if rung
+            else moves.FreshMove(density, proposal, 3, random)
+        )
         move.screen_level = move.screen_level if screen is None else screen
         return move
 
     return make
 
 
-@pytest.mark.parametrize("screen", [None, 0.0, np.inf])
+@pytest.mark.parametrize("screen", [None, 0.0, 1.0])
 @pytest.mark.parametrize("rung", [0, 1, 3])
-def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugate, monkeypatch, rung, screen):
-    monkeypatch.setattr(moves, "_JUMPS", 0)
+def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugate, rung, screen):
     assert on_conjugate(mixture_move(rung, screen)) > 0.001
 
 
@@ -71,7 +79,6 @@ def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugat
     ids=["no Jacobian of the warp", "no proposal ratio", "part chosen without regard to the walker"],
 )
 def test_a_broken_mixture_move_is_seen(on_conjugate, monkeypatch, owner, name, broken):
-    monkeypatch.setattr(moves, "_JUMPS", 0)
     monkeypatch.setattr(owner, name, broken(getattr(owner, name)))
     assert on_conjugate(mixture_move(1)) < 1e-5
 
@@ -84,6 +91,22 @@ def test_differential_moves(on_conjugate, monkeypatch, which):
     assert on_conjugate(make) > 0.001
     right = Transform.forward
     monkeypatch.setattr(Transform, "forward", lambda *a: (right(*a)[0], 0.8 * right(*a)[1]))
+    assert on_conjugate(make) < 1e-5
+
+
+@pytest.mark.parametrize("misleading", [False, True])
+def test_hamiltonian_move_whatever_its_gradient(on_conjugate, monkeypatch, misleading):
+    def make(density, random):
+        return HamiltonianMove(
+            density, {"metric": np.array([[1, 0], [0.3, 0.8]]), "leap": 0.8, "duration": 2.0}, random
+        )
+
+    right = Slopes.__call__
+    if misleading:
+        monkeypatch.setattr(Slopes, "__call__", lambda *a: replace(right(*a), gradient=0.5 * right(*a).gradient + 0.3))
+    assert on_conjugate(make) > 0.001
+    forward = Transform.forward
+    monkeypatch.setattr(Transform, "forward", lambda *a: (forward(*a)[0], 0.8 * forward(*a)[1]))
     assert on_conjugate(make) < 1e-5
 
 
