@@ -103,7 +103,7 @@ class Starts:
         The same, where a start that began near an earlier one's end counts as one with it.
     settled : bool or None
         True if the search ended because the best had been found repeatedly and new optima had stopped coming, and
-        False if its budget ended first. None if the number of starts was given.
+        False if its budget ended first. None if the number of starts was given, or a profile found the best.
     """
 
     count: int

@@ -17,7 +17,8 @@ def summarise(
     options, vector = problem.options, problem.vector
     shortfalls = np.maximum(estimates.best.point.log_density - search.log_densities, 0)
     reached, independent = int(np.sum(shortfalls < REACHED)), len(set(search.founders[shortfalls < REACHED]))
-    settled = search.settled and independent > 1
+    # A profile may have found a better fit than the one on which the search had settled.
+    settled = None if search.settled and independent < 2 else search.settled
     starts = Starts(len(shortfalls), reached, tuple(np.sort(shortfalls).tolist()), independent, settled)
     sampling, complaint = None, estimates.complaint.text if estimates.complaint else None
     if posterior:

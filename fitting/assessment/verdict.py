@@ -140,5 +140,5 @@ def _is_unconfirmed(starts: Starts) -> bool:
 
 
 def _few(starts: Starts) -> str:
-    kind = "start" if starts.independent == starts.reached_best else "independent start"
+    kind = "start" if (starts.independent or 0) == starts.reached_best else "independent start"
     return f"Only one {kind}" if starts.independent else f"No {kind}"

@@ -132,8 +132,8 @@ class Evaluator:
             for signal, path in zip(signals, self._read.values(), strict=True):
                 signal[:, :, batch.points] = solution.paths[path].reshape(sets, -1)[:, places]
             steps += (solution.steps * np.where(solution.stiff, _STIFF_STEP, 1)).reshape(sets, -1).sum(axis=1)
-        inputs = self._inputs(variants, dict(zip(self._read, signals, strict=True)))
-        return [formulas(known) for formulas, known in zip(self._formulas, inputs, strict=True)], steps
+        known = self._inputs(variants, dict(zip(self._read, signals, strict=True)))
+        return [formulas(own) for formulas, own in zip(self._formulas, known, strict=True)], steps
 
     def steps(self, values: Floats, settings: Settings) -> float | None:
         """The most steps that any group's solve takes at one set, or None if one fails."""

@@ -6,6 +6,7 @@ and hold across switches and delays. A row of data depends on one copy of each p
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -89,7 +90,8 @@ class Slopes:
             if not changes:
                 continue
             by_argument, score, information = map(_finite, series.derivatives(centre))
-            gradient += sum(change * score[i][:, None] for i, change in changes.items()).reshape(count, -1) @ sums
+            terms = reduce(np.add, (change * score[i][:, None] for i, change in changes.items()))
+            gradient += terms.reshape(count, -1) @ sums
             if with_precision:
                 missed = beyond_residual(series, information)
                 for i, change in changes.items():

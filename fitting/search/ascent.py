@@ -130,6 +130,10 @@ def _levenberg_marquardt(target: Target, starts: Floats, moving: Bools, goal: Go
         trials = log_density_at((z[going, None] + steps).reshape(-1, space.size)).reshape(len(going), -1)
         chosen, gained = trials.argmax(axis=1), trials.max(axis=1) > log_density[going]
         at_rest = (promise < goal.gain / 100) & (damping[going] < 1e-5)
+        # Data without noise would draw their scatter down for ever, long after the values have no digits left.
+        at_rest |= (curvature.max(axis=(1, 2)) > np.finfo(float).eps ** -2) & (
+            promise < 10 * target.likelihood.row_count
+        )
         damping[going] *= np.where(gained, _DAMPINGS[chosen % len(_DAMPINGS)], 300)
         damping[going[promise < goal.gain / 100]] = 0
         last_step[going] = np.where(gained[:, None], steps[np.arange(len(going)), chosen], 0)

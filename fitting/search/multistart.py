@@ -41,39 +41,42 @@ class Search:
 
 def search(target: Target, count: int | None, seed: int, workers: Workers, key: str = "start") -> Search:
     """With no `count`, the search goes on for as long as it needs to, within a budget."""
-    if not target.space.size:
-        count, cost = 1, 1.0
-    else:
-        cost = _USUAL_ITERATIONS * float(Slopes(rough(target), False)(own_start(target)[None]).work[0])
+    count = count if target.space.size else 1
+    found = _waves(target, count, seed, workers, key)
+    settled, log_densities = None if count else _is_settled(target, found), found["log_density"].copy()
+    optima = distinct_optima(target, _representatives(found), [], workers, f"{key}-finish")
+    # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
+    leader, *fellows = _best_of_each_line(found)[:_REPEATS]
+    log_densities[leader] = best = optima[0].point.log_density
+    short = [index for index in fellows if log_densities[index] < best - REACHED and not target.space.with_priors]
+    jobs = [partial(finish, target, found["z"][index]) for index in short]
+    log_densities[short] = [finished(target, done).point.log_density for done in workers.map(f"{key}-fellows", jobs)]
+    return Search(found["z"], log_densities, found["founder"], optima, settled)
+
+
+def _waves(target: Target, count: int | None, seed: int, workers: Workers, key: str) -> Arrays:
+    """The sizes of the jobs follow from the work that starts have taken, and never from the clock or the cores."""
+    clock = workers.progress.clock()
+    cost = 1 if count == 1 else _USUAL_ITERATIONS * Slopes(rough(target), False)(own_start(target)[None]).work[0]
     first = min(count or _MOST_STARTS, int(np.clip(_FIRST_JOB / cost, 8, 128)))
     (found,) = workers.map(key, [partial(_first_job, target, first, seed)], "Starts")
     most = count or int(np.clip(32 * target.space.size**2, 256, _MOST_STARTS))
     budget = np.inf if count else _BUDGET_BEFORE_SAMPLING if target.space.with_priors else _BUDGET
-    wave, clock = 0, workers.progress.clock()
-    while (done := len(found["z"])) < most and found["work"] < budget and (count or not _is_settled(target, found)):
-        size = int(np.clip(_JOB * done / found["work"], 8, max(done // 2, 32)))
-        sizes = np.diff(
-            np.minimum(np.arange(np.clip(done // size // 2 * 2, 2, _MOST_JOBS_IN_A_WAVE) + 1) * size, most - done)
-        )
-        jobs = [partial(_job, target, found, int(n), seed, wave, i) for i, n in enumerate(sizes) if n]
-        ends = [found, *workers.map(f"{key}-wave-{wave}", jobs, f"Starts, {done:,} so far")]
+    for wave in range(most):
+        done, work = len(found["z"]), float(found["work"])
+        if (spent := max(work / budget, done / most)) >= 1 or (not count and _is_settled(target, found)):
+            break
+        clock.report(_news(found), spent)
+        size = int(np.clip(_JOB * done / max(work, 1), 8, max(done // 2, 32)))
+        edges = size * np.arange(np.clip(done // size // 2 * 2, 2, _MOST_JOBS_IN_A_WAVE) + 1)
+        sizes = np.diff(np.minimum(edges, most - done)).tolist()
+        jobs = [partial(_job, target, found, own, seed, wave, index) for index, own in enumerate(sizes) if own]
+        label = f"Starts, {done:,} so far, at most {clock.until(spent)} to go"
+        ends = [found, *workers.map(f"{key}-wave-{wave}", jobs, label)]
         found = {name: np.concatenate([own[name] for own in ends]) for name in ("z", "log_density", "founder")}
         found["founder"] = np.where(found["founder"] < 0, np.arange(len(found["z"])), found["founder"])
-        found["work"], wave = np.sum([own["work"] for own in ends]), wave + 1
-        clock.report(_news(found), max(found["work"] / budget, len(found["z"]) / most))
-    settled, log_densities = None if count else _is_settled(target, found), found["log_density"].copy()
-    optima = distinct_optima(target, _representatives(found), [], workers, f"{key}-finish")
-    # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
-    best, fellows = optima[0].point.log_density, _best_of_each_line(found)
-    log_densities[fellows[0]] = best
-    short = [
-        index for index in fellows[1:_REPEATS] if log_densities[index] < best - REACHED and not target.space.with_priors
-    ]
-    for index, done in zip(
-        short, workers.map(f"{key}-fellows", [partial(finish, target, found["z"][i]) for i in short]), strict=True
-    ):
-        log_densities[index] = finished(target, done).point.log_density
-    return Search(found["z"], log_densities, found["founder"], optima, settled)
+        found["work"] = np.array(sum(own["work"] for own in ends))
+    return found
 
 
 def ends_from(target: Target, starts: Floats, workers: Workers, key: str) -> list[Arrays]:
@@ -112,7 +115,8 @@ def _job(target: Target, known: Arrays, count: int, seed: int, wave: int, index:
 
 def _levels(log_densities: Floats) -> Floats:
     """A number for each height at which starts end: in fine steps near the best, and ever coarser ones below."""
-    return np.floor(np.log1p((log_densities.max() - np.maximum(log_densities, -1e300)) / (3 * REACHED)) * 3)
+    shortfalls = np.clip(np.nan_to_num(log_densities.max() - log_densities), 0, 1e300)
+    return np.asarray(np.floor(3 * np.log1p(shortfalls / (3 * REACHED))))
 
 
 def _is_settled(target: Target, found: Arrays) -> bool:
@@ -125,7 +129,7 @@ def _is_settled(target: Target, found: Arrays) -> bool:
     if likelihood.is_exact(likelihood.at(target.space.evaluate(found["z"])[0][log_densities.argmax()]).arguments):
         return True
     optima = len(np.unique(_levels(log_densities)[log_densities > -np.inf]))
-    return (
+    return bool(
         len(_best_of_each_line(found)) >= _REPEATS
         and len(log_densities) >= 2 * optima**2 + 3 * optima + 2
         and len(log_densities) >= _PATIENCE * np.argmax(log_densities > log_densities.max() - REACHED)
@@ -141,8 +145,8 @@ def _best_of_each_line(found: Arrays) -> list[int]:
 
 def _news(found: Arrays) -> str:
     return (
-        f"Searching: the best log density in {len(found['z']):,} starts is {found['log_density'].max():.2f}. Independent "
-        f"starts that reached it: {len(_best_of_each_line(found))}, of the {_REPEATS} that it takes."
+        f"Searching: the best log density in {len(found['z']):,} starts is {found['log_density'].max():.2f}. It has "
+        f"been reached by {len(_best_of_each_line(found))} of the {_REPEATS} independent starts that it takes."
     )
 
 
