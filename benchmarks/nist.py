@@ -47,7 +47,10 @@ def with_lampfit(problem: Problem, start: int, starts: int | None) -> tuple[Floa
     parameters = "\n".join(f"{name} = {{ value = {row[start]} }}" for name, row in problem.table.items())
     observe = f'[observe]\ny = "normal({problem.formula}, sigma)"'
     text = f"[parameters]\n{parameters}\nsigma = {{ value = 1, min = 0 }}\n{observe}"
-    found = lampfit.fit(lampfit.models.loads(text), problem.data, method="lsq", starts=starts, workers=1).parameters
+    result = lampfit.fit(lampfit.models.loads(text), problem.data, method="lsq", starts=starts, workers=1)
+    if not result.converged or any("may have been missed" in warning for warning in result.warnings):
+        print(f"An alarm on {problem.formula}: {result.verdict.headline}")
+    found = result.parameters
     return found["estimate"].to_numpy()[:-1], found["stderr"].to_numpy()[:-1]
 
 

@@ -66,11 +66,14 @@ def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Ar
     transform, z = target.space.transform, best.point.z[index]
     rising = transform.limit(index, np.sign(z) or 1) > transform.limit(index, -np.sign(z) or -1)
     inward, outward = (_deviances(best, side) for side in (sides if rising else sides[::-1]))
+    # Far out on the level, rounding error can pass for a slight fall.
+    level_outward = outward.max() < _LEVEL / (1 if inward[:2].max() < 1e-3 else 10)
     return bool(
         np.isinf(transform.limit(index, np.sign(z) or 1))
         and (abs(z) > _FAR or outward.min() < -1e-4)
         and sides[int(rising)]["end"] != End.CROSSED
-        and max(10 * outward.max(), inward[:2].max()) < _LEVEL < inward.max()
+        and level_outward
+        and inward[:2].max() < _LEVEL < inward.max()
     )
 
 

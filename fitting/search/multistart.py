@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from ...common.randomness import generator
-from ...common.types import Floats, Ints
+from ...common.types import Bools, Floats, Ints
 from ...engine.workers import Arrays, Workers
+from ..density.likelihood import PRECISE
 from ..density.slopes import Slopes
 from ..density.target import Target
 from .ascent import Goal, along_the_series, ascend, rough
@@ -48,6 +49,8 @@ def search(target: Target, count: int | None, seed: int, workers: Workers, key: 
     # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
     leader, *fellows = _best_of_each_line(found)[:_REPEATS]
     log_densities[leader] = best = optima[0].point.log_density
+    if target.likelihood.is_exact(optima[0].point.arguments):
+        log_densities[_pass_through_the_data(target, found["z"])] = best
     short = [index for index in fellows if log_densities[index] < best - REACHED and not target.space.with_priors]
     jobs = [partial(finish, target, found["z"][index]) for index in short]
     log_densities[short] = [finished(target, done).point.log_density for done in workers.map(f"{key}-fellows", jobs)]
@@ -93,7 +96,12 @@ def _first_job(target: Target, count: int, seed: int) -> Arrays:
         starts, possible = np.vstack([starts[possible], others]), possible | bool(len(others))
     if not possible.any():
         raise impossible(target)
-    return ascend(target, starts, Goal()) | {"founder": np.arange(len(starts))}
+    found = ascend(target, starts, Goal())
+    # The first start is the file's own, and is worth following down a long valley after the others would be dropped.
+    if found["log_density"][0] < found["log_density"].max() - SAME_OPTIMUM:
+        further = ascend(target, found["z"][:1], Goal())
+        found["z"][0], found["log_density"][0] = further["z"][0], further["log_density"][0]
+    return found | {"founder": np.arange(len(starts))}
 
 
 def _job(target: Target, known: Arrays, count: int, seed: int, wave: int, index: int) -> Arrays:
@@ -124,9 +132,8 @@ def _is_settled(target: Target, found: Arrays) -> bool:
 
     The second test is that of Boender and Rinnooy Kan 1987, https://doi.org/10.1007/BF02591684.
     """
-    log_densities, likelihood = found["log_density"], target.likelihood
-    # Nothing beats a fit that passes through the data, though each start rounds differently.
-    if likelihood.is_exact(likelihood.at(target.space.evaluate(found["z"])[0][log_densities.argmax()]).arguments):
+    log_densities = found["log_density"]
+    if _pass_through_the_data(target, found["z"][[log_densities.argmax()]])[0]:
         return True
     optima = len(np.unique(_levels(log_densities)[log_densities > -np.inf]))
     return bool(
@@ -134,6 +141,12 @@ def _is_settled(target: Target, found: Arrays) -> bool:
         and len(log_densities) >= 2 * optima**2 + 3 * optima + 2
         and len(log_densities) >= _PATIENCE * np.argmax(log_densities > log_densities.max() - REACHED)
     )
+
+
+def _pass_through_the_data(target: Target, z: Floats) -> Bools:
+    """Nothing beats such a fit, and its log density is rounding error, which differs from start to start."""
+    evaluation = target.likelihood.evaluate(target.space.evaluate(z)[0], PRECISE)
+    return np.broadcast_to(target.likelihood.exact_sets(evaluation.values), len(z))
 
 
 def _best_of_each_line(found: Arrays) -> list[int]:

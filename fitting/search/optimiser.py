@@ -15,7 +15,9 @@ from .objective import Objective, Point
 _HEADROOM = 80
 _GAIN_TOLERANCE = 1e-8
 # A search has come to rest when this many evaluations together gain under this many times the tolerance.
-_PATIENCE, _CRAWL = 12, 1e4
+_PATIENCE, _CRAWL = 40, 1e4
+# A rough search has less patience.
+_ROUGH_GAIN, _ROUGH_PATIENCE = 1e-4, 12
 # A coordinate this far out is on the flat of its transform, where the gradient no longer shows the way.
 _FAR_OUT = 5
 
@@ -46,7 +48,7 @@ def local_search(
     offsets = lmfit.Parameters()
     offsets.add_many(*((f"z{index}", 0.0) for index in np.flatnonzero(moving)))
 
-    history: list[float] = []
+    history, patience = list[float](), _PATIENCE if gain < _ROUGH_GAIN else _ROUGH_PATIENCE
 
     def visit(parameters: Any) -> Point:
         z = start.copy()
@@ -59,7 +61,7 @@ def local_search(
         best = point if point.log_density > best.log_density else best
         history.append(best.log_density)
         # Along a ridge that runs off to infinity, each step gains a little for ever.
-        crawling = len(history) > _PATIENCE and history[-1] - history[-_PATIENCE] < min(_CRAWL * gain, 0.01)
+        crawling = len(history) > patience and history[-1] - history[-patience] < min(_CRAWL * gain, 0.01)
         if crawling or len(history) >= budget:
             raise _Stop(crawling)
         # A failed solve gives a residual that is not finite, which SciPy takes as a rejected step.
