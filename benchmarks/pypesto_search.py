@@ -1,6 +1,6 @@
-"""Starts of pyPESTO with AMICI and Fides on one PEtab problem, as its tutorial sets them up. `search.py` runs this.
+"""Starts of pyPESTO with AMICI and Fides on one PEtab problem, as its tutorial sets them up.
 
-python benchmarks/pypesto_search.py PROBLEM.yaml SECONDS
+`hard_problems.py` runs this, perhaps in another environment: python benchmarks/pypesto_search.py PROBLEM.yaml SECONDS
 """
 
 import json

@@ -13,7 +13,7 @@ data = click.option(
 )
 free = click.option("--free", multiple=True, metavar="NAME", help="Estimate a parameter that the model file holds.")
 starts = click.option(
-    "--starts", type=int, metavar="N", help="Starts of the optimiser.  [default: 32; 8 for a slow model]"
+    "--starts", type=int, metavar="N", help="Starts of the optimiser.  [default: until the best is found repeatedly]"
 )
 
 

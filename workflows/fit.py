@@ -95,7 +95,7 @@ def fit(
     scenario : str, optional
         Hold the values of one of the model's scenarios.
     starts : int, optional
-        The optimiser's starts. By default 32, or 8 for over 5,000 rows or a Python right-hand side.
+        The optimiser's starts. By default they go on until the best fit has been found repeatedly, within a budget.
     max_steps : int
         The sampler's budget, in steps of each walker. If it ends first, the result is kept but is not `converged`.
     **keywords

@@ -24,14 +24,13 @@ from ..density.likelihood import PRECISE, Likelihood
 from ..density.predictive import replicate
 from ..density.target import Target
 from ..sampling.posterior import sample_posterior
-from ..sampling.sampler import walker_count
 from ..search.multistart import search
 
 DRAWS = 99
 LOG_LIKELIHOOD = "log-likelihood"
 # The chance of failing a right model, over all quantities together.
 _FALSE_ALARM = 0.01
-_STARTS = 32
+_STARTS, _WALKERS = 16, 64
 _MOST_REDRAWS = 100
 
 
@@ -151,11 +150,10 @@ def rank_one_set(target: Target, simulator: Target, starts: int, max_steps: int,
     known = {slot.name: value for slot, value in zip(simulator.space.vector.slots, drawn, strict=True)}
     truth = vector.filled(np.array([[known.get(name, np.nan) for name in vector.names]]))
     own = Target(likelihood, target.space)
-    walkers = walker_count(own, wide=64)
     seed = int(random.integers(2**32))
     try:
         optima = search(own, starts, seed, Workers()).optima
-        posterior = sample_posterior(own, optima, max_steps, seed, Workers(), walkers, look_again=False)
+        posterior = sample_posterior(own, optima, max_steps, seed, Workers(), _WALKERS, look_again=False)
     except LampfitError:
         return {
             "ranks": np.full(len(vector.free) + 1, np.nan),

@@ -11,13 +11,16 @@ from ..density.confirmation import disagreement, sample_and_extremes
 from ..density.likelihood import PRECISE
 from ..density.obstacles import FAILED_SOLVES, lost_in_rounding
 from ..density.target import Target
-from ..sampling.diagnostics import LEAST_ESS, LEAST_PER_WALKER, MOST_R_HAT
+from ..sampling.diagnostics import LEAST_ESS, LEAST_PER_WALKER, MOST_R_HAT, STUCK
 from ..sampling.posterior import Posterior
 from ..search.objective import Objective
 from ..search.optimiser import Optimum
 from ..search.profiles import Profiles
 from ..search.walls import wall_beside
 from .status import RUNS_OFF, Finding
+
+# A round of so many steps would have crossed any ordinary posterior.
+_LONG = 2048
 
 
 @dataclass(frozen=True)
@@ -77,16 +80,24 @@ def sampler_complaint(target: Target, posterior: Posterior, estimate: Floats) ->
         text = f"The posterior{vector.place(top.values)} is cut off by {wall}"
         return Complaint(text, True, wall.kind == FAILED_SOLVES)
     draws = sample_and_extremes(vector.filled(drawn.values.reshape(-1, target.space.size)))
-    if doubt := disagreement(target.likelihood, np.vstack([estimate, draws]), posterior.settings):
-        return Complaint(doubt, True, bool(target.likelihood.model.states))
+    likelihood = target.likelihood
+    if doubt := disagreement(likelihood, estimate[None], PRECISE) or disagreement(
+        likelihood, draws, posterior.settings
+    ):
+        return Complaint(doubt, True, bool(likelihood.model.states))
     faults = [f"{name} ({d.complaint})" for name, d in zip(vector.names, drawn.diagnostics, strict=True) if d.complaint]
     if not faults:
         return None
+    drifting = [name for name, d in zip(vector.names, drawn.diagnostics, strict=True) if d.per_walker < STUCK]
+    cause = (
+        f" Walkers hardly moved along {listed(drifting, 3)}: the posterior is a narrow, curved ridge or has separate "
+        "modes, and narrower priors would help more than a longer run."
+    ) * bool(drifting and drawn.kept_steps >= _LONG)
     disagree = " The ensembles disagree, so there may be several modes: see the traces." * any(
         d.r_hat > 1.1 for d in drawn.diagnostics
     )
     return Complaint(
         f"The budget ended after {drawn.steps:,} steps, short on {listed(faults, 3)}. It takes R-hat at most "
         f"{MOST_R_HAT}, an effective sample size of {LEAST_ESS}, and {LEAST_PER_WALKER} effective draws per "
-        f"walker.{disagree} Raise --max-steps, or hold parameters that the data cannot tell apart."
+        f"walker.{cause or disagree} Raise --max-steps, or hold parameters that the data cannot tell apart."
     )

@@ -28,6 +28,7 @@ _FINDINGS = {
     UNDETERMINED: "The data do not determine {}: a very different value fits as well.",
     UNKNOWN: "Whether the data determine {} is unknown: the model could not be refitted as far as a limit.",
 }
+_AMPLE = 8
 _ENDINGS = {
     True: " The search ended when new optima had stopped coming.",
     False: " The search ended with its budget, before it could rule out a better one.",
@@ -136,9 +137,11 @@ def autocorrelation_warnings(checks: Mapping[str, Check]) -> list[str]:
 
 
 def _is_unconfirmed(starts: Starts) -> bool:
-    return (starts.independent or 0) < min(starts.count, 2)
+    """A search that its budget cut short needs more agreement than one that had run its course."""
+    return (starts.independent or 0) < (_AMPLE if starts.settled is False else min(starts.count, 2))
 
 
 def _few(starts: Starts) -> str:
-    kind = "start" if (starts.independent or 0) == starts.reached_best else "independent start"
-    return f"Only one {kind}" if starts.independent else f"No {kind}"
+    count = starts.independent or 0
+    kind = "start" if count == starts.reached_best else "independent start"
+    return f"Only {counted(count, kind)}" if count > 1 else f"Only one {kind}" if count else f"No {kind}"

@@ -56,6 +56,8 @@ class Slopes:
         )
         self._formula_work = 8 * len(self._moved) * (formulas + 10 * self.likelihood.row_count + 30 * self.space.size)
         self._step_work = len(walk(evaluator.system.rates)) + 10 * len(model.states)
+        if model.is_python:
+            self._formula_work, self._step_work = 30 * self._formula_work, 3000 * self._step_work
 
     @np.errstate(all="ignore")
     def __call__(self, z: Floats, with_precision: bool = True) -> Quadratic:
@@ -64,9 +66,10 @@ class Slopes:
         pieces = [self._piece(z[first : first + size], with_precision) for first in range(0, len(z), size)]
         return Quadratic(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def cost_of_solves(self, count: int) -> float:
-        """That of so many plain log densities, in gradients."""
-        return count / (len(self._moved) + 7)
+    @property
+    def cost(self) -> int:
+        """About how many plain log densities cost as much as one gradient."""
+        return len(self._moved) + 4
 
     def _prior(self, z: Floats) -> tuple[Floats, Floats]:
         values, log_prior, log_jacobian = self.space.terms(z.reshape(-1, z.shape[-1]))

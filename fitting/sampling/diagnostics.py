@@ -14,6 +14,8 @@ LEAST_PER_WALKER = 8
 # With this many effective draws of its mode in a round, a walker has forgotten in the warm-up where it was started.
 LEAST_BETWEEN_MODES = 4
 LEAST_IN_TAILS = 6
+# Under this many effective draws a walker has hardly moved, and the figure says nothing of how long it needs.
+STUCK = 2.5
 
 
 @dataclass(frozen=True)

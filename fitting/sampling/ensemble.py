@@ -1,6 +1,7 @@
 """One emcee ensemble: its start, and a stretch of its steps. Its whole state is arrays, so it can be kept or sent."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import emcee
@@ -11,6 +12,7 @@ from ...common.randomness import generator
 from ...common.types import Bools, Floats
 from ...engine.workers import Arrays
 from ..density.target import Target
+from .bend import Bend, fit_bend
 from .hamiltonian import HamiltonianMove, fitted_metric, is_hamiltonian
 from .mixture import robust_spread
 from .moves import STRIDES, CentredMove, Density, FreshMove, MixtureMove, differential_moves, stride_weights
@@ -19,6 +21,8 @@ from .proposal import Part, Proposal
 # With several modes, at least this share of the proposals is set aside for jumps between them.
 _JUMPS = 0.25
 _MOST_BATCHED = 12
+# If fewer fresh draws than this are accepted, the posterior may be a curved sheet.
+_POOR_ACCEPTANCE, _STEPS_BEFORE_BENDS = 0.15, 128
 
 
 class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
@@ -50,9 +54,17 @@ def placed(coords: Floats, log_density: Floats, proposal: Proposal, reach: Float
     return {"coords": coords, "log_density": log_density, "strides": strides, "reach": reach, **proposal.arrays()}
 
 
-def tuned(state: Arrays, chain: Floats, random: np.random.Generator) -> Arrays:
+def is_struggling(target: Target, state: Arrays) -> bool:
+    """Whether the last round's proposals suited the posterior badly, in a way that a bend might mend."""
+    poor = state["accepted"][0] < _POOR_ACCEPTANCE * state["tried"][0]
+    return bool(poor and target.space.size > 1 and not is_hamiltonian(target))
+
+
+def tuned(
+    state: Arrays, chain: Floats, random: np.random.Generator, bender: Callable[[Floats], Bend] | None = None
+) -> Arrays:
     """The state with its proposals fitted to (step, walker, coordinate) draws of the past."""
-    proposal, points = Proposal.of(state).refitted(chain, random), chain.reshape(-1, chain.shape[2])
+    proposal, points = Proposal.of(state).refitted(chain, random, bender), chain.reshape(-1, chain.shape[2])
     labels = proposal.labels(points)
     reach = robust_spread(points[labels == np.bincount(labels).argmax()])
     return state | proposal.arrays() | {"strides": stride_weights(state["tried"], state["accepted"]), "reach": reach}
@@ -72,7 +84,9 @@ def advance(
     With `warm_up`, the previous round's chain, the moves are first tuned to it. They never change within a round.
     """
     random, density, (walkers, size) = generator(*seed), Density(target, allows), state["coords"].shape
-    state = state if warm_up is None else tuned(state, warm_up, random)
+    if warm_up is not None:
+        bends = is_struggling(target, state) and len(warm_up) * thin >= _STEPS_BEFORE_BENDS
+        state = tuned(state, warm_up, random, partial(fit_bend, target, random=random) if bends else None)
     chain, log_densities = np.empty((points, walkers, size)), np.empty((points, walkers))
     with np.errstate(all="ignore"):
         stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()

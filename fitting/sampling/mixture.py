@@ -80,14 +80,14 @@ def of_normals(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
 
 
 def fit_mixture(
-    training: Floats, held_out: Floats, before: int, random: np.random.Generator
+    training: Floats, held_out: Floats, before: int, informed: int, random: np.random.Generator
 ) -> tuple[float, Warp, Mixture]:
     """Fit (draw, coordinate) points. The held-out ones choose whether to warp, and how far the number of components
     grows from what it was `before`. Their mean log density comes first in the result."""
 
     def candidate(warp: Warp, count: int) -> tuple[float, Warp, Mixture]:
         points = warp.forward(training)[0]
-        mixture = _improve(_seeded(points, count, random), points, _ITERATIONS if count > 1 else 3)
+        mixture = _improve(_seeded(points, count, informed, random), points, informed, _ITERATIONS if count > 1 else 3)
         scores, log_jacobian = warp.forward(held_out)
         return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
 
@@ -98,26 +98,29 @@ def fit_mixture(
             break
         best = larger
     score, warp, mixture = best
-    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], 2).with_safety()
+    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], informed, 2).with_safety()
 
 
-def _seeded(points: Floats, count: int, random: np.random.Generator) -> Mixture:
+def _seeded(points: Floats, count: int, informed: int, random: np.random.Generator) -> Mixture:
     spread, centres = robust_spread(points), points[random.choice(len(points), count, replace=False)]
-    points_scaled, scaled = (points - centres[0]) / spread, (centres - centres[0]) / spread
+    points_scaled, scaled = (((own - centres[0]) / spread)[:, :informed] for own in (points, centres))
     nearest = np.argmin((scaled**2).sum(axis=1) - 2 * points_scaled @ scaled.T, axis=1)
-    return _maximise(points, (nearest == np.arange(count)[:, None]).astype(np.float64), np.ones((count, len(points))))
+    return _maximise(
+        points, (nearest == np.arange(count)[:, None]).astype(np.float64), np.ones((count, len(points))), informed
+    )
 
 
-def _improve(mixture: Mixture, points: Floats, iterations: int) -> Mixture:
+def _improve(mixture: Mixture, points: Floats, informed: int, iterations: int) -> Mixture:
     """Expectation-maximisation (Peel and McLachlan 2000, Stat. Comput. 10:339)."""
     points = np.asfortranarray(points)
     for _ in range(iterations):
         _, shares, distances = mixture.assess(points)
-        mixture = _maximise(points, shares, (_FREEDOM + points.shape[1]) / (_FREEDOM + distances))
+        mixture = _maximise(points, shares, (_FREEDOM + points.shape[1]) / (_FREEDOM + distances), informed)
     return mixture
 
 
-def _maximise(points: Floats, shares: Floats, pulls: Floats) -> Mixture:
+def _maximise(points: Floats, shares: Floats, pulls: Floats, informed: int) -> Mixture:
+    """Beyond the first `informed`, the coordinates are independent, and alike in all components."""
     size, counts = points.shape[1], shares.sum(axis=1)
     kept = counts >= min(4, counts.max())
     weights, counts = (shares * pulls)[kept], counts[kept]
@@ -129,6 +132,12 @@ def _maximise(points: Floats, shares: Floats, pulls: Floats) -> Mixture:
     pooled[np.diag_indices(size)] = np.maximum(np.diag(pooled), 1e-30 * np.abs(means).max(axis=0) ** 2 + 1e-250)
     sizes = np.clip(np.median(np.einsum("kii->ki", scatters) / np.diag(pooled), axis=1), 1e-6, 1)
     borrowed = (2 * size / (2 * size + counts))[:, None, None]
-    return of_normals(
-        counts + 0.002 * counts.sum(), means, (1 - borrowed) * scatters + borrowed * sizes[:, None, None] * pooled
-    )
+    scatters = (1 - borrowed) * scatters + borrowed * sizes[:, None, None] * pooled
+    if informed < size:
+        rest = np.arange(informed, size)
+        scatters[:, informed:], scatters[:, :, informed:] = 0, 0
+        means[:, rest], scatters[:, rest, rest] = (
+            points[:, rest].mean(axis=0),
+            0.9 * points[:, rest].var(axis=0) + 1e-250,
+        )
+    return of_normals(counts + 0.002 * counts.sum(), means, scatters)

@@ -5,16 +5,13 @@ import numpy as np
 from ...common.types import Floats
 from ...common.words import listed
 from ...engine.progress import Progress
-from .diagnostics import LEAST_BETWEEN_MODES, LEAST_IN_TAILS, LEAST_PER_WALKER
-
-# Under this many effective draws a walker has hardly moved, and the figure says nothing of how long it needs.
-_STUCK = 2.5
+from .diagnostics import LEAST_BETWEEN_MODES, LEAST_IN_TAILS, LEAST_PER_WALKER, STUCK
 
 
 class Outlook:
     def __init__(self, names: list[str], lengths: list[int], progress: Progress) -> None:
         self._names, self._lengths, self._progress, self._clock = names, lengths, progress, progress.clock()
-        self._slowest = ""
+        self._slowest: str | None = None
         # The step by which it should have converged; None if that is beyond the budget, or unknown.
         self._goal: int | None = None
 
@@ -27,13 +24,13 @@ class Outlook:
         self._slowest = listed([self._names[index] for index in np.argsort(-factors)[:3] if factors[index] > 1])
         needed = self._lengths[number] * factors.max()
         later = [i for i, length in enumerate(self._lengths) if i > number and length >= needed]
-        self._goal = sum(self._lengths[: later[0] + 1]) if later and draws[0].min() > _STUCK else None
+        self._goal = sum(self._lengths[: later[0] + 1]) if later and draws[0].min() > STUCK else None
 
     def report(self, step: int) -> str:
         """Says how things stand, if a line is due, and gives the label for the progress bar."""
         budget = sum(self._lengths)
         label = f"Sampling, step {step:,} of at most {budget:,}"
-        if not step:
+        if not step or self._slowest is None:
             return label
         if self._goal:
             time = self._clock.until(step / self._goal)

@@ -14,12 +14,14 @@ from ...common.types import Bools, Floats
 from ...engine.workers import Arrays, Workers
 from ..density.target import Target
 from . import ensemble
+from .mixture import of_normals
 from .proposal import Part, Proposal, weighted
+from .warp import no_warp
 
 # A region that proves to hold less than e^-9 of the heaviest one's mass is left to the tails of the others.
 _NEGLIGIBLE_LOG_MASS = 9
-# A pilot goes on until a stage changes its log mass by less than this, or for this share of the budget.
-_SETTLED, _BUDGET_SHARE = 1.0, 1 / 16
+# A pilot goes on until a stage changes its log mass by less than this, or until all have had this share of the budget.
+_SETTLED, _BUDGET_SHARE = 1.0, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ class Pilots:
     states: list[Arrays]
     proposal: Proposal
 
-    def start(self, random: np.random.Generator) -> Arrays:
+    def start(self, walkers: int, random: np.random.Generator) -> Arrays:
         """An ensemble of the pilots' draws. Its shares are off at random, so that they show in R-hat if they last."""
-        weights, (_, walkers, size) = self.proposal.weights, self.states[0]["chain"].shape
+        weights, size = self.proposal.weights, self.states[0]["chain"].shape[2]
         counts = random.multinomial(walkers, random.dirichlet(1 + 10 * weights))
         coords, log_density = [], []
         for state, count in zip(self.states, counts, strict=True):
@@ -51,7 +53,7 @@ def run_pilots(
 ) -> Pilots:
     states = {i: ensemble.begin(target, part, walkers, generator(seed, "pilot", i)) for i, part in enumerate(parts)}
     masses, changes = np.full(len(parts), -np.inf), np.full(len(parts), np.inf)
-    stage = spent = 0
+    stage = spent = shared = 0
     while running := [i for i in states if changes[i] > _SETTLED]:
         # The borders follow the walkers from stage to stage.
         cells = Proposal(np.ones(len(states)), tuple(Proposal.of(state).parts[0] for state in states.values()))
@@ -69,11 +71,27 @@ def run_pilots(
         states = {
             i: state for i, state in states.items() if hopes[i] > masses[list(states)].max() - _NEGLIGIBLE_LOG_MASS
         }
-        if stage > 1 and (spent >= _BUDGET_SHARE * max_steps or len(states) == 1):
+        shared += len(running) * points * thin
+        if stage > 1 and (shared >= _BUDGET_SHARE * max_steps or len(states) == 1):
             break
+    if len(unsettled := [i for i in states if changes[i] > _SETTLED]) > 2:
+        heaviest = unsettled[int(masses[unsettled].argmax())]
+        states[heaviest] = _as_one([states.pop(i) for i in unsettled])
+        masses[heaviest] = np.logaddexp.reduce(masses[unsettled])
     kept = masses[list(states)]
     proposal = weighted(np.exp(kept - kept.max()), [Proposal.of(state).parts[0] for state in states.values()])
     return Pilots(list(states), list(states.values()), proposal)
+
+
+def _as_one(states: list[Arrays]) -> Arrays:
+    """Regions that keep on growing are mostly stretches of one thin, curved sheet, with an optimum in every fold.
+
+    Their own masses then mean little. So they share one part of the proposal, and start walkers all over the sheet.
+    """
+    pooled = {name: np.concatenate([own[name] for own in states], axis=1) for name in ("chain", "log_densities")}
+    points = np.vstack(list(pooled["chain"]))
+    whole = of_normals(np.ones(1), points.mean(axis=0)[None], np.cov(points.T).reshape(1, points.shape[1], -1))
+    return states[0] | pooled | Proposal(np.ones(1), (Part(no_warp(points.shape[1]), whole.with_safety()),)).arrays()
 
 
 def _stage(

@@ -3,25 +3,20 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ...common.randomness import generator
 from ...common.types import Floats
 from ...engine.settings import Settings
 from ...engine.workers import Workers
-from ..density.likelihood import PRECISE, QUICK
 from ..density.target import Target
 from ..search.laplace import prior_widths
 from ..search.optimiser import Optimum
 from ..search.selection import finish, finished
 from .further_starts import with_optima_along_axes, with_optima_near_draws
 from .modes import SampledMode, divide
-from .regions import Region, around_optima, overlooked
+from .regions import around_optima, overlooked
 from .sampler import Sample, sample
 
 _PRIOR_DRAWS = 4000
-# The solver's error in the log-likelihood that sampling may carry.
-_TOLERATED_ERROR, _TOLERANCES = 0.01, (1e-4, 1e-5, 1e-6, 3e-8, 1e-9)
 # Sampling starts again if mass turns up that it did not know of.
 _MOST_ATTEMPTS = 3
 
@@ -43,15 +38,15 @@ def sample_posterior(
     max_steps: int,
     seed: int,
     workers: Workers,
-    walkers: int | None = None,
+    walkers: int = 128,
     look_again: bool = True,
 ) -> Posterior:
     prior, widths = target.space.draw_prior(_PRIOR_DRAWS, generator(seed, "prior")), prior_widths(target.space)
     optima = with_optima_along_axes(target, known, prior, workers) if look_again else known
     regions, key = around_optima(target, optima, widths, workers, "regions"), "steps"
     for attempt in range(1, _MOST_ATTEMPTS + 1):
-        target = replace(target, settings=_loosest_safe_settings(target, regions))
         drawn = sample(target, [region.part for region in regions], max_steps, seed, workers, walkers, key)
+        target = replace(target, settings=drawn.settings)
         modes = divide([regions[index].optimum for index in drawn.regions], drawn.claims, drawn.log_density)
         if not look_again:
             break
@@ -69,19 +64,3 @@ def sample_posterior(
         (done,) = workers.map("mode", [partial(finish, target, top.point.z)])
         modes[0] = replace(modes[0], optimum=finished(target, done))
     return Posterior(drawn, modes, optima, prior, target.settings)
-
-
-def _loosest_safe_settings(target: Target, regions: list[Region]) -> Settings:
-    """Precise data need a precise solver: tighten it until its error cannot be seen in the likelihood of any region."""
-    points = []
-    for region in regions:
-        centre, steps = region.laplace.centre, region.part.mixture.roots[0].T[:8]
-        points.append(np.vstack([centre, centre + 2 * steps, centre - 2 * steps]))
-    values = target.space.evaluate(np.vstack(points))[0]
-    exact = target.likelihood.total(values, PRECISE)[0]
-    near = exact > np.repeat(exact.reshape(len(regions), -1).max(axis=1), len(points[0])) - 50
-    for rtol in _TOLERANCES:
-        settings = Settings(rtol, max_steps=QUICK.max_steps)
-        if (np.abs(target.likelihood.total(values[near], settings)[0] - exact[near]) < _TOLERATED_ERROR).all():
-            return settings
-    return PRECISE

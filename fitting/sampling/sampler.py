@@ -12,7 +12,9 @@ import numpy as np
 
 from ...common.randomness import generator
 from ...common.types import Floats
+from ...engine.settings import Settings
 from ...engine.workers import Workers
+from ..density.slopes import Slopes
 from ..density.target import Target
 from . import ensemble
 from .diagnostics import (
@@ -29,10 +31,13 @@ from .hamiltonian import is_hamiltonian
 from .outlook import Outlook
 from .pilot import run_pilots
 from .proposal import Part, Proposal
+from .tolerance import with_loosest_safe_settings
 
 ENSEMBLES = 4
 # Each round keeps this many of its steps, so memory does not grow with its length.
 _POINTS = 32
+# Operations for one log density: some tens of microseconds.
+_SLOW_WORK = 40_000
 _WARM_UP = (32, 32)
 _STEPS_PER_JOB, _HAMILTONIAN_STEPS_PER_JOB = 256, 64
 
@@ -53,27 +58,41 @@ class Sample:
     claims: Floats
     # Each ensemble's, in the last round.
     proposals: list[Proposal]
+    settings: Settings
 
     @property
     def converged(self) -> bool:
         return not any(diagnostics.complaint for diagnostics in self.diagnostics)
 
 
-def walker_count(target: Target, wide: int = 128) -> int:
-    """Wide ensembles fill the solver's lanes and spread Python's cost per step; a slow model gains from neither."""
-    slow = target.likelihood.model.is_python or target.likelihood.row_count > 1000
-    return 32 if is_hamiltonian(target) else max(32 if slow else wide, -(-4 * target.space.size // 32) * 32)
+def walker_count(target: Target, z: Floats, wide: int) -> int:
+    """Wide ensembles spread Python's cost per step. Where the model is slow at `z`, long paths are worth more."""
+    if is_hamiltonian(target):
+        return 32
+    slopes = Slopes(target, with_jacobian=True)
+    is_slow = slopes(z[None], with_precision=False).work[0] / slopes.cost > _SLOW_WORK
+    return max(32 if is_slow else wide, -(-2 * target.space.size // 32) * 32)
 
 
 def sample(
-    target: Target, parts: list[Part], max_steps: int, seed: int, workers: Workers, walkers: int | None, key: str
+    target: Target, parts: list[Part], max_steps: int, seed: int, workers: Workers, wide: int, key: str
 ) -> Sample:
-    """`parts` approximate the regions that may hold mass."""
-    walkers, lengths, stretch = walkers or walker_count(target), list(_round_lengths(max_steps)), 0
+    """`parts` approximate the regions that may hold mass. `wide` is the number of walkers for a quick model."""
+    walkers, lengths, stretch = (
+        walker_count(target, parts[0].mixture.means[0], wide),
+        list(_round_lengths(max_steps)),
+        0,
+    )
+    # Only the warm-up rests on this, so a few sharp peaks need not slow it.
+    target = with_loosest_safe_settings(target, np.vstack([part.mixture.means[:1] for part in parts]), exempt_share=0.5)
     randoms = [generator(seed, "walkers", index) for index in range(ENSEMBLES)]
     if len(parts) > 1:
         pilots = run_pilots(target, parts, walkers, lengths[0], max_steps, seed, workers, key)
-        regions, proposal, states = pilots.regions, pilots.proposal, [pilots.start(random) for random in randoms]
+        regions, proposal, states = (
+            pilots.regions,
+            pilots.proposal,
+            [pilots.start(walkers, random) for random in randoms],
+        )
     else:
         regions, proposal = [0], Proposal(np.ones(1), (parts[0],))
         states = [ensemble.begin(target, parts[0], walkers, random) for random in randoms]
@@ -81,6 +100,9 @@ def sample(
     tuning: list[Floats | None] = [None] * ENSEMBLES
     for number, length in list(enumerate(lengths))[len(parts) > 1 :]:
         points = min(_POINTS, length)
+        if number:
+            target = with_loosest_safe_settings(target, np.vstack([state["coords"] for state in states]))
+            states = [state | {"log_density": target.log_density(state["coords"])[0]} for state in states]
         thin, stretches = length // points, []
         per_job = max(1, (_HAMILTONIAN_STEPS_PER_JOB if is_hamiltonian(target) else _STEPS_PER_JOB) // thin)
         for first in range(0, points, per_job):
@@ -98,6 +120,9 @@ def sample(
             for name in ("chain", "log_densities")
         )
         tuning = [chain[points // 2 :] if number == 0 else chain for chain in z]
+        # Walkers that seldom move leave too few distinct draws for each ensemble to learn from its own.
+        if ensemble.is_struggling(target, states[0]):
+            tuning = [np.concatenate(tuning, axis=1)] * ENSEMBLES  # type: ignore[arg-type]
         last = number == len(lengths) - 1
         if number < len(_WARM_UP) and not last:
             continue
@@ -115,7 +140,19 @@ def sample(
             diagnostics = [diagnose(judged[..., i], *own) for i, own in enumerate(figures)]
             failed = sum(int(s["failures"]) for done in stretches for s in done) / (ENSEMBLES * walkers * length)
             steps, proposals = sum(lengths[: number + 1]), [Proposal.of(state) for state in states]
-            found = Sample(z, values, log_densities, diagnostics, steps, length, failed, regions, claims, proposals)
+            found = Sample(
+                z,
+                values,
+                log_densities,
+                diagnostics,
+                steps,
+                length,
+                failed,
+                regions,
+                claims,
+                proposals,
+                target.settings,
+            )
             if last or found.converged:
                 return found
     raise AssertionError("the last round always returns")

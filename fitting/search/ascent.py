@@ -118,7 +118,7 @@ def _levenberg_marquardt(target: Target, starts: Floats, moving: Bools, goal: Go
         if moved.size:
             local = slopes(z[moved])
             gradient[moved], precision[moved] = local.gradient, local.precision
-            work += local.work.sum() + local.work.mean() * len(going) * slopes.cost_of_solves(2 * len(_DAMPINGS))
+            work += local.work.sum() + local.work.mean() * len(going) * 2 * len(_DAMPINGS) / slopes.cost
         sizes = space.sizes(z[going]) * moving[going]
         slope, curvature = gradient[going] * sizes, precision[going] * sizes[:, None] * sizes[:, :, None]
         if not iteration:

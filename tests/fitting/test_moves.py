@@ -11,6 +11,7 @@ from lampfit.fitting.density.slopes import Slopes
 from lampfit.fitting.density.space import Space
 from lampfit.fitting.density.transforms import Transform
 from lampfit.fitting.sampling import moves
+from lampfit.fitting.sampling.bend import Bend
 from lampfit.fitting.sampling.hamiltonian import HamiltonianMove
 from lampfit.fitting.sampling.mixture import of_normals
 from lampfit.fitting.sampling.proposal import Part, Proposal
@@ -43,12 +44,14 @@ def on_conjugate(target_of):
 
 
 def mixture_move(rung, screen=None):
-    """With a poor proposal of two parts, one of them warped."""
+    """With a poor proposal of two parts, one of them bent and warped."""
     warp = Warp(np.array([[-6, -3, -2.5, -1, -0.8, 0, 0.2, 2], [-4, -3.5, -2, -1.8, -1, -0.9, 1, 2]]))
+    heights = np.array([0.2, 0.1, 0.3, -0.1, 0.02, 0, 0.01])
+    bend = Bend(np.array([0.2, -0.1]), np.array([[1.2, 0.4], [-0.3, 1.1]]), heights, np.array([[-2.0], [3]]))
     covariances = np.array([[[1, 0.4], [0.4, 0.5]], [[0.3, 0], [0, 1]]])
     first = of_normals(np.array([0.7, 0.3]), np.array([[0.5, 0], [-1, 1]]), covariances).with_safety()
     second = of_normals(np.ones(1), np.array([[-2.0, -1]]), covariances[:1])
-    proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first), Part(no_warp(2), second)))
+    proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first, bend), Part(no_warp(2), second)))
 
     def make(density, random):
         strides = np.eye(len(moves.STRIDES))[rung]
@@ -73,10 +76,16 @@ def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugat
     ("owner", "name", "broken"),
     [
         (Warp, "forward", lambda right: lambda *a: (right(*a)[0], 0)),
+        (Bend, "backward", lambda right: lambda self, x: right(self, x) * 0.8),
         (Proposal, "assess", lambda right: lambda *a: (0 * right(*a)[0], right(*a)[1])),
         (Proposal, "assess", lambda right: lambda *a: (right(*a)[0], 0 * right(*a)[1] + 0.02)),
     ],
-    ids=["no Jacobian of the warp", "no proposal ratio", "part chosen without regard to the walker"],
+    ids=[
+        "no Jacobian of the warp",
+        "a bend that is not undone",
+        "no proposal ratio",
+        "part chosen without regard to the walker",
+    ],
 )
 def test_a_broken_mixture_move_is_seen(on_conjugate, monkeypatch, owner, name, broken):
     monkeypatch.setattr(owner, name, broken(getattr(owner, name)))
