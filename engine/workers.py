@@ -33,6 +33,8 @@ Job = Callable[[], Arrays]
 # Processes are started only once this much work has been done without them.
 _SECONDS_BEFORE_PROCESSES = 0.15
 _JOBS_AHEAD_PER_WORKER = 4
+# Raise it when what a job gives changes. A run that another release left unfinished then does its work again.
+_CHECKPOINT_FORMAT = 2
 
 
 class Workers:
@@ -46,7 +48,7 @@ class Workers:
         self._cleanup = ExitStack()
         self._cluster: Any = None
         self._processes: Processes | None = None
-        self._seconds_alone, self._prefix = 0.0, ""
+        self._seconds_alone, self._prefix = 0.0, f"{_CHECKPOINT_FORMAT}-"
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:

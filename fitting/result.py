@@ -120,7 +120,7 @@ class Sampling:
     Attributes
     ----------
     ensembles : int
-        The number of independent ensembles. Each is one chain of the posterior.
+        The number of ensembles. Each is one chain of the posterior.
     walkers : int
         The number in each ensemble.
     steps : int

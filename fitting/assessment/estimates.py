@@ -57,6 +57,11 @@ def from_posterior(target: Target, posterior: Posterior, seed: int, workers: Wor
             f"The data put {listed(beyond)} far outside the prior, which still pulls on the result. Check the prior's "
             "units; a lognormal takes the logarithm of the typical value, as in lognormal(log(300), 1)."
         )
+    if merged := posterior.sample.merged:
+        warnings.append(
+            f"The surroundings of {merged} optima could not be told apart, and were sampled as one mode. An interval "
+            "may span a gap between them: look at the figures of the posterior before quoting it."
+        )
     best = max(posterior.optima, key=lambda optimum: optimum.point.log_density)
     return Estimates(best, values, kind, parameters, modes, complaint, warnings)
 

@@ -91,21 +91,17 @@ def advance(
     with np.errstate(all="ignore"):
         stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
         start = emcee.State(state["coords"].copy(), log_prob=state["log_density"].copy(), random_state=stream)
-        proposal, others = Proposal.of(state), differential_moves(size)
+        others = differential_moves(size)
         if is_hamiltonian(target):
             hamiltonian, state = _hamiltonian(density, state, warm_up, start, random)
             others = [(hamiltonian, 0.7)]
         if target.space.is_random_effect.any():
             others.append((CentredMove(density, state["reach"], random), 0.15))
-        rest, fresh_share = (
-            1 - sum(weight for _, weight in others),
-            max(state["strides"][0], _JUMPS * (len(proposal.parts) > 1)),
-        )
-        fresh = FreshMove(
-            density, proposal, int(np.clip(points * thin * rest * fresh_share / 4, 1, _MOST_BATCHED)), random
-        )
+        proposal, rest = Proposal.of(state), 1 - sum(weight for _, weight in others)
+        share = rest * max(state["strides"][0], _JUMPS * (len(proposal.parts) > 1))
+        fresh = FreshMove(density, proposal, int(np.clip(points * thin * share / 4, 1, _MOST_BATCHED)), random)
         local = MixtureMove(density, proposal, state["strides"] * (STRIDES < 1), random)
-        moves = [(fresh, rest * fresh_share), (local, rest * (1 - fresh_share)), *others]
+        moves = [(fresh, share), (local, rest - share), *others]
         sampler = _Sampler(walkers, size, density, vectorize=True, moves=moves)
         steps = sampler.sample(start, iterations=points, thin_by=thin, store=False, skip_initial_state_check=True)
         for index, reached in enumerate(steps):

@@ -30,6 +30,8 @@ class Pilots:
     regions: list[int]
     states: list[Arrays]
     proposal: Proposal
+    # How many regions became one.
+    merged: int
 
     def start(self, walkers: int, random: np.random.Generator) -> Arrays:
         """An ensemble of the pilots' draws. Its shares are off at random, so that they show in R-hat if they last."""
@@ -80,7 +82,7 @@ def run_pilots(
         masses[heaviest] = np.logaddexp.reduce(masses[unsettled])
     kept = masses[list(states)]
     proposal = weighted(np.exp(kept - kept.max()), [Proposal.of(state).parts[0] for state in states.values()])
-    return Pilots(list(states), list(states.values()), proposal)
+    return Pilots(list(states), list(states.values()), proposal, len(unsettled) * (len(unsettled) > 2))
 
 
 def _as_one(states: list[Arrays]) -> Arrays:

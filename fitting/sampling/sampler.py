@@ -58,6 +58,8 @@ class Sample:
     claims: Floats
     # Each ensemble's, in the last round.
     proposals: list[Proposal]
+    # How many regions were sampled as one.
+    merged: int
     settings: Settings
 
     @property
@@ -78,25 +80,18 @@ def sample(
     target: Target, parts: list[Part], max_steps: int, seed: int, workers: Workers, wide: int, key: str
 ) -> Sample:
     """`parts` approximate the regions that may hold mass. `wide` is the number of walkers for a quick model."""
-    walkers, lengths, stretch = (
-        walker_count(target, parts[0].mixture.means[0], wide),
-        list(_round_lengths(max_steps)),
-        0,
-    )
+    walkers, lengths = walker_count(target, parts[0].mixture.means[0], wide), list(_round_lengths(max_steps))
     # Only the warm-up rests on this, so a few sharp peaks need not slow it.
     target = with_loosest_safe_settings(target, np.vstack([part.mixture.means[:1] for part in parts]), exempt_share=0.5)
     randoms = [generator(seed, "walkers", index) for index in range(ENSEMBLES)]
     if len(parts) > 1:
         pilots = run_pilots(target, parts, walkers, lengths[0], max_steps, seed, workers, key)
-        regions, proposal, states = (
-            pilots.regions,
-            pilots.proposal,
-            [pilots.start(walkers, random) for random in randoms],
-        )
+        regions, proposal, merged = pilots.regions, pilots.proposal, pilots.merged
+        states = [pilots.start(walkers, random) for random in randoms]
     else:
-        regions, proposal = [0], Proposal(np.ones(1), (parts[0],))
+        regions, proposal, merged = [0], Proposal(np.ones(1), (parts[0],)), 0
         states = [ensemble.begin(target, parts[0], walkers, random) for random in randoms]
-    outlook = Outlook(target.space.vector.names, lengths, workers.progress)
+    outlook, stretch = Outlook(target.space.vector.names, lengths, workers.progress), 0
     tuning: list[Floats | None] = [None] * ENSEMBLES
     for number, length in list(enumerate(lengths))[len(parts) > 1 :]:
         points = min(_POINTS, length)
@@ -140,19 +135,8 @@ def sample(
             diagnostics = [diagnose(judged[..., i], *own) for i, own in enumerate(figures)]
             failed = sum(int(s["failures"]) for done in stretches for s in done) / (ENSEMBLES * walkers * length)
             steps, proposals = sum(lengths[: number + 1]), [Proposal.of(state) for state in states]
-            found = Sample(
-                z,
-                values,
-                log_densities,
-                diagnostics,
-                steps,
-                length,
-                failed,
-                regions,
-                claims,
-                proposals,
-                target.settings,
-            )
+            found = Sample(z, values, log_densities, diagnostics, steps, length, failed, regions, claims, proposals,
+                           merged, target.settings)  # fmt: skip
             if last or found.converged:
                 return found
     raise AssertionError("the last round always returns")
