@@ -119,6 +119,10 @@ class _Block:
     def _advance(self, running: Value) -> None:
         routine = self.routine
         t, edge, wished = self.t.get(), self.edge.get(), self.h.get().at_most(self.longest)
+        # A follower takes its leader's step and error, unless the leader has stopped or something has set them apart.
+        leaders = running.choose(wished, math.nan).of_leaders(register_lanes())
+        follows = self.lockstep & (abs(wished - leaders) < leaders * 0.01)
+        wished = follows.choose(leaders, wished)
         lands = t + wished >= edge
         h, t_new = lands.choose(edge - t, wished), lands.choose(edge, t + wished)
         states, rates = [state.get() for state in self.states], [rate.get() for rate in self.rates]
@@ -127,9 +131,7 @@ class _Block:
         weights = self.tolerance.weights(states, rates, step.states)
         undefined = _or_nan(routine.reals(0), step.states + (step.rates if self.stiff else []))
         error = sum_of_squares(step.errors, weights).times_plus(1 / len(states), undefined)
-        # A follower takes its leader's steps, unless the leader has stopped or its own states are undefined.
-        led = running.choose(error, math.nan).of_leaders(register_lanes()) + undefined
-        error = (self.lockstep & (led >= 0)).choose(led, error)
+        error = follows.choose(error.of_leaders(register_lanes()) + undefined, error)
         proposed = h * _step_factor(error)
         # A step that an edge cut short says nothing against the longer one.
         self.h.set(((error <= 1) & lands).choose(proposed.at_least(wished), proposed), running)

@@ -57,7 +57,7 @@ class Slopes:
         self._formula_work = 8 * len(self._moved) * (formulas + 10 * self.likelihood.row_count + 30 * self.space.size)
         self._step_work = len(walk(evaluator.system.rates)) + 10 * len(model.states)
         if model.is_python:
-            self._formula_work, self._step_work = 30 * self._formula_work, 3000 * self._step_work
+            self._formula_work, self._step_work = 30 * self._formula_work, 10_000 * self._step_work
 
     @np.errstate(all="ignore")
     def __call__(self, z: Floats, with_precision: bool = True) -> Quadratic:

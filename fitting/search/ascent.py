@@ -11,12 +11,14 @@ from ..density.likelihood import PRECISE
 from ..density.obstacles import lost_sets
 from ..density.slopes import Slopes
 from ..density.target import Target
+from .objective import Objective
+from .optimiser import optimise
 
 # Starts begin loosely, and go on more tightly only while the solver's error shows.
 _TOLERANCES = (1e-4, 1e-6, 1e-8, PRECISE.rtol)
 # Each iteration tries these multiples of the last damping, each with and without the last step added.
 _DAMPINGS = np.array([0.03, 0.3, 2, 20])
-_ITERATIONS, _ITERATIONS_ON_A_STRETCH = 300, 12
+_ITERATIONS, _USUAL_ITERATIONS, _ITERATIONS_ON_A_STRETCH = 300, 30, 12
 # A start is dropped if, at its pace over so many iterations, it could not catch the best in the full number.
 _PACE_WINDOW = 10
 _HOPELESS = 20
@@ -42,6 +44,8 @@ def ascend(target: Target, starts: Floats, goal: Goal, pinned: Bools | bool = Fa
     The (start, coordinate) entries that are `pinned` stay as they are, and so do a hierarchy's spreads.
     """
     moving = np.broadcast_to(~(target.space.is_spread | pinned), starts.shape)
+    if _has_no_lanes(target):
+        return _one_by_one(target, starts, moving, goal)
     found = _tightening(target, starts, moving, goal)
     # Left to it, a search fits the rounding error. Few meet any, so only those are repeated with a check at every step.
     values = target.space.evaluate(found["z"])[0]
@@ -56,7 +60,7 @@ def along_the_series(target: Target, starts: Floats, share: float) -> tuple[Floa
     whole, z, work = target.likelihood, starts, 0.0
     moving, goal = np.broadcast_to(~target.space.is_spread, z.shape), Goal(iterations=_ITERATIONS_ON_A_STRETCH)
     times = np.concatenate([series.rows.numbers.get("t", []) for series in whole.series])
-    while share < 0.9 and times.size:
+    while share < 0.9 and times.size and not _has_no_lanes(target):
         part = whole.of_early_rows(times.min() + share * np.ptp(times))
         # With too few rows the model would pass through them all.
         if part.row_count > target.space.size:
@@ -66,6 +70,10 @@ def along_the_series(target: Target, starts: Floats, share: float) -> tuple[Floa
     return z, work
 
 
+def cost_of_a_start(target: Target, z: Floats) -> float:
+    return _USUAL_ITERATIONS * float(Slopes(rough(target), False)(z[None]).work[0]) if z.size else 1.0
+
+
 def rough(target: Target) -> Target:
     return replace(target, settings=_settings(target, _TOLERANCES[0]))
 
@@ -73,6 +81,22 @@ def rough(target: Target) -> Target:
 def _settings(target: Target, rtol: float) -> Settings:
     """The steps of a fifth-order method grow with the fifth root of its precision."""
     return Settings(rtol, max_steps=int(target.likelihood.step_budget * (PRECISE.rtol / rtol) ** 0.2))
+
+
+def _has_no_lanes(target: Target) -> bool:
+    return target.likelihood.model.is_python and bool(target.likelihood.model.states)
+
+
+def _one_by_one(target: Target, starts: Floats, moving: Bools, goal: Goal) -> Arrays:
+    """SciPy solves a Python function for one set at a time, so trying several steps at once would only cost more."""
+    objective = Objective(target, goal.with_jacobian, rough=True)
+    ends = [optimise(objective, z, goal.iterations, own, goal.gain) for z, own in zip(starts, moving, strict=True)]
+    return {
+        "z": np.array([end.point.z for end in ends]),
+        "log_density": np.array([end.point.log_density for end in ends]),
+        "rested": np.array([end.converged for end in ends]),
+        "work": np.array(cost_of_a_start(target, ends[0].point.z) * len(ends)),
+    }
 
 
 def _update(found: Arrays, which: Bools | Ints, further: Arrays) -> None:

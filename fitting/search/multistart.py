@@ -9,9 +9,8 @@ from ...common.randomness import generator
 from ...common.types import Bools, Floats, Ints
 from ...engine.workers import Arrays, Workers
 from ..density.likelihood import PRECISE
-from ..density.slopes import Slopes
 from ..density.target import Target
-from .ascent import Goal, along_the_series, ascend, rough
+from .ascent import Goal, along_the_series, ascend, cost_of_a_start, rough
 from .optimiser import Optimum
 from .selection import SAME_OPTIMUM, finish, finished, optima_by_likelihood, optima_by_mass
 from .starts import far_apart, fresh_starts, impossible, offspring, own_start
@@ -22,7 +21,6 @@ REACHED = 0.1
 _REPEATS, _PATIENCE = 3, 3
 # In operations, of which a core does one or two thousand million a second. Sampling needs only a way in.
 _BUDGET, _BUDGET_BEFORE_SAMPLING, _JOB, _FIRST_JOB = 2e11, 3e10, 1.5e9, 2e8
-_USUAL_ITERATIONS = 30
 _MOST_JOBS_IN_A_WAVE, _MOST_STARTS = 8, 20_000
 _MOST_FOLLOWED = 32
 
@@ -48,20 +46,21 @@ def search(target: Target, count: int | None, seed: int, workers: Workers, key: 
     optima = distinct_optima(target, _representatives(found), [], workers, f"{key}-finish")
     # The best start, once finished, is what reached the best optimum. If that took it far, so it may its fellows.
     leader, *fellows = _best_of_each_line(found)[:_REPEATS]
-    log_densities[leader] = best = optima[0].point.log_density
+    ends, best = found["z"].copy(), optima[0].point.log_density
+    ends[leader], log_densities[leader] = optima[0].point.z, best
     if target.likelihood.is_exact(optima[0].point.arguments):
-        log_densities[_pass_through_the_data(target, found["z"])] = best
+        log_densities[_pass_through_the_data(target, ends)] = best
     short = [index for index in fellows if log_densities[index] < best - REACHED and not target.space.with_priors]
-    jobs = [partial(finish, target, found["z"][index]) for index in short]
-    log_densities[short] = [finished(target, done).point.log_density for done in workers.map(f"{key}-fellows", jobs)]
-    return Search(found["z"], log_densities, found["founder"], optima, settled)
+    jobs = [partial(finish, target, ends[index]) for index in short]
+    for index, done in zip(short, workers.map(f"{key}-fellows", jobs), strict=True):
+        ends[index], log_densities[index] = done["z"], finished(target, done).point.log_density
+    return Search(ends, log_densities, found["founder"], optima, settled)
 
 
 def _waves(target: Target, count: int | None, seed: int, workers: Workers, key: str) -> Arrays:
     """The sizes of the jobs follow from the work that starts have taken, and never from the clock or the cores."""
     clock = workers.progress.clock()
-    cost = 1 if count == 1 else _USUAL_ITERATIONS * Slopes(rough(target), False)(own_start(target)[None]).work[0]
-    first = min(count or _MOST_STARTS, int(np.clip(_FIRST_JOB / cost, 8, 128)))
+    first = min(count or _MOST_STARTS, int(np.clip(_FIRST_JOB / cost_of_a_start(target, own_start(target)), 8, 128)))
     (found,) = workers.map(key, [partial(_first_job, target, first, seed)], "Starts")
     most = count or int(np.clip(32 * target.space.size**2, 256, _MOST_STARTS))
     budget = np.inf if count else _BUDGET_BEFORE_SAMPLING if target.space.with_priors else _BUDGET

@@ -45,6 +45,18 @@ def test_slopes_through_a_loose_solver_and_a_moving_switch(model_of, fast):
     assert found == pytest.approx(np.array([differences(exact, own) for own in z]), rel=2e-3, abs=2e-3)
 
 
+def test_slopes_stay_smooth_across_the_many_edges_of_delays():
+    """Each edge cuts a step short, which would magnify any difference between the lanes' steps."""
+    model, t = lampfit.models.load("three_species"), np.arange(0, 301, 6.0)
+    held = {name: value for name, value in model.values.items() if name not in ("j1_food", "j3", "K1")}
+    table = lampfit.datasets.read(pd.DataFrame({"t": t, "lamprey": 1 + t / 60}))
+    target = make_target(make_problem(model, [table], FitOptions("lsq", values=held)))
+    closely, z = replace(target, settings=Settings(1e-11)), np.random.default_rng(0).normal(0.2, 0.1, (8, 3))
+    exact = np.array([differences(lambda own: closely.log_density(own[None], False)[0][0], row) for row in z])
+    found = Slopes(replace(target, settings=Settings(1e-5)), False)(z).gradient
+    assert found == pytest.approx(exact, abs=0.01 * np.abs(exact).max())
+
+
 def test_slopes_of_nested_groups_move_all_copies_at_once(target_of):
     parameters = """tau = { value = 1, prior = "lognormal(0, 1)" }
     a = { value = 0, by = "lake", prior = "normal(0, tau)" }
