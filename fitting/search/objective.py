@@ -39,16 +39,16 @@ class Objective:
     ) -> None:
         """A `rough` objective has slopes that show the way, but would not give the last digits."""
         self.settings = replace(PRECISE, max_steps=target.likelihood.step_budget)
-        self._slope_settings = replace(self.settings, rtol=1e-6) if rough else PRECISE
+        self._slope_settings = replace(self.settings, rtol=1e-6) if rough else self.settings
         self.likelihood, self.space = target.likelihood, target.space
         self.with_jacobian, self.penalty = with_jacobian, penalty
         self._last: Point | None = None
         self._bounds_rounding = True
 
     def trusting(self) -> "Objective":
-        """A quicker copy, which takes no account of rounding error."""
+        """A quicker copy, which takes no account of rounding error, and has rough slopes."""
         quicker = copy(self)
-        quicker._bounds_rounding = False
+        quicker._bounds_rounding, quicker._slope_settings = False, replace(self.settings, rtol=1e-6)
         return quicker
 
     def _prior(self, z: Floats) -> tuple[Floats, Floats]:

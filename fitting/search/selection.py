@@ -22,7 +22,12 @@ _MOST_OPTIMA = 8
 
 
 def finish(target: Target, start: Floats, budget: int = SEARCH_BUDGET) -> Arrays:
-    found = refine(Objective(target), start, budget, ~target.space.is_spread)
+    objective, model = Objective(target), target.likelihood.model
+    if model.states and not model.is_python and start.size:
+        # lmfit would creep towards a bound, with a close solve at each step.
+        nearer = ascend(target, start[None], Goal(gain=1e-6, iterations=SEARCH_BUDGET))["z"][0]
+        start = max(start, nearer, key=lambda z: objective.point(z).log_density)
+    found = refine(objective, start, budget, ~target.space.is_spread)
     return {"z": found.point.z, "converged": np.array(found.converged), "diverging": found.diverging}
 
 
