@@ -15,7 +15,7 @@ from ...engine.system import System, direction
 from ...models import Model
 from ...models.derivatives import tangents
 from ...models.evaluate import Formulas
-from ...models.graph import Node, names_in, symbol
+from ...models.graph import Node, depending_on, names_in, symbol, walk
 from ...models.rounding import rounding_errors
 from ..data.series import Rows
 from .vector import ParameterVector
@@ -70,6 +70,15 @@ class Evaluator:
         self.cells = sum(rows.count for rows in self.rows) + len(model.signals) * sum(
             batch.group_count * len(batch.times) for batch in self._batches
         )
+
+    @cached_property
+    def operations(self) -> int:
+        """How many numbers the expressions compute for one set."""
+        total = 0
+        for nodes, rows, columns in zip(self.nodes, self.rows, self._columns, strict=True):
+            by_row = [*rows.numbers, *self.model.signals, *(name for name, slots in columns.items() if len(slots) > 1)]
+            total += len(walk(nodes)) + rows.count * len(depending_on(nodes, list(map(symbol, by_row))))
+        return total
 
     def _plan(self, wanted: list[Rows]) -> list[_Batch]:
         columns = sorted({by for name in self.system.parameters if (by := self.vector.grouped_by(name))})

@@ -2,7 +2,7 @@
 
 They come from differences between solves in lockstep, which cost one lane for each parameter, need no more compiling,
 and hold across switches and delays. A row of data depends on one copy of each parameter, so all copies move together:
-300 groups cost no more than one. They are good to about six digits, and the exact ones finish a fit.
+300 groups take no more variants than one. They are good to about six digits; exact ones finish a fit.
 """
 
 from dataclasses import dataclass, replace
@@ -51,10 +51,8 @@ class Slopes:
         ]
         self._sums = [_summing(owners, self.space.size) for owners in (*self._owners, own)]
         evaluator = self.likelihood.evaluator
-        formulas = sum(
-            len(walk(nodes)) * rows.count for nodes, rows in zip(evaluator.nodes, evaluator.rows, strict=True)
-        )
-        self._formula_work = 8 * len(self._moved) * (formulas + 10 * self.likelihood.row_count + 30 * self.space.size)
+        per_variant = evaluator.operations + 10 * self.likelihood.row_count + 30 * self.space.size
+        self._formula_work = 8 * len(self._moved) * per_variant
         self._step_work = len(walk(evaluator.system.rates)) + 10 * len(model.states)
         if model.is_python:
             self._formula_work, self._step_work = 30 * self._formula_work, 10_000 * self._step_work

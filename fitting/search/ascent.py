@@ -21,6 +21,7 @@ _DAMPINGS = np.array([0.03, 0.3, 2, 20])
 _ITERATIONS, _USUAL_ITERATIONS, _ITERATIONS_ON_A_STRETCH = 300, 30, 12
 # A start is dropped if, at its pace over so many iterations, it could not catch the best in the full number.
 _PACE_WINDOW = 10
+# An end this far below the best is not tried again if a closer solve fails there.
 _HOPELESS = 20
 _STRETCH_GROWTH = 1.5
 
@@ -112,7 +113,6 @@ def _tightening(target: Target, starts: Floats, moving: Bools, goal: Goal) -> Ar
         found["log_density"][going] = after = closer.log_density(found["z"][going], goal.with_jacobian)[0]
         best = max(goal.best, found["log_density"].max())
         shortfall = best - np.maximum(after, before)
-        shortfall = best - np.maximum(after, before)
         is_sure = (np.abs(after - before) <= 0.003 + shortfall / 10) | ((after == -np.inf) & (shortfall > _HOPELESS))
         if not (going := going[~is_sure]).size:
             break
@@ -155,9 +155,8 @@ def _levenberg_marquardt(target: Target, starts: Floats, moving: Bools, goal: Go
         chosen, gained = trials.argmax(axis=1), trials.max(axis=1) > log_density[going]
         at_rest = (promise < goal.gain / 100) & (damping[going] < 1e-5)
         # Data without noise would draw their scatter down for ever, long after the values have no digits left.
-        at_rest |= (curvature.max(axis=(1, 2)) > np.finfo(float).eps ** -2) & (
-            promise < 10 * target.likelihood.row_count
-        )
+        too_sharp = curvature.max(axis=(1, 2)) > np.finfo(float).eps ** -2
+        at_rest |= too_sharp & (promise < 10 * target.likelihood.row_count)
         damping[going] *= np.where(gained, _DAMPINGS[chosen % len(_DAMPINGS)], 300)
         damping[going[promise < goal.gain / 100]] = 0
         last_step[going] = np.where(gained[:, None], steps[np.arange(len(going)), chosen], 0)
