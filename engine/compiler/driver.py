@@ -67,8 +67,8 @@ class _Block:
         self.guards = Guards(equations, self.tolerance, initial)
         equations.layers = {name: self.tolerance.floors[index] for index, name in system.layers.items()}
         equations.mend_lag = self.guards.mended_lag
-        forced = TIME in walk(system.rates, stop=equations.edges.switches.__contains__)
-        self.longest = self.end / _FEWEST_FORCED_STEPS if forced else self.end
+        self.forced = TIME in walk(system.rates, stop=equations.edges.switches.__contains__)
+        self.longest = self.end / _FEWEST_FORCED_STEPS if self.forced else self.end
         if system.delays:
             equations.history = History(system, constants, initial, store, capacity)
             self.longest = self.longest.at_most(equations.history.shortest_delay())
@@ -114,6 +114,9 @@ class _Block:
         self._stop(Status.UNDEFINED_START, ~(_or_nan(self.longest, states + rates) > 0))
         weights = self.tolerance.weights(states, rates, states)
         pace = (sum_of_squares(states, weights) / sum_of_squares(rates, weights)).intrinsic("sqrt") * 0.02
+        if self.forced:
+            # A run that starts at rest shows nothing of its pace, and the forcing may be as brief as it likes.
+            pace = (pace < self.end).choose(pace, 0)
         self.h.set((pace > self.end * 1e-9).choose(pace, self.end * 1e-9).at_most(self.end * 1e-2))
 
     def _advance(self, running: Value) -> None:

@@ -26,8 +26,12 @@ class Target:
 
     def log_density(self, z: Floats, with_jacobian: bool = True) -> tuple[Floats, int]:
         """At (set, coordinate) points, and how many could not be solved. Those count as impossible, never as NaN."""
+        return self.add_likelihood(*self.prior(z, with_jacobian))
+
+    def prior(self, z: Floats, with_jacobian: bool = True) -> tuple[Floats, Floats]:
+        """The first half of `log_density`: the values, and the log prior."""
         values, log_prior, log_jacobian = self.space.evaluate(z)
-        return self.add_likelihood(values, log_prior + log_jacobian if with_jacobian else log_prior)
+        return values, log_prior + log_jacobian if with_jacobian else log_prior
 
     def add_likelihood(self, values: Floats, log_prior: Floats) -> tuple[Floats, int]:
         """The second half of `log_density`. A set whose prior is impossible is not solved."""

@@ -1,6 +1,6 @@
 """Has the sampler converged? Walkers of one ensemble are not independent chains, so each ensemble counts as one."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -43,6 +43,21 @@ class Diagnostics:
         if not self.in_tails >= LEAST_IN_TAILS:
             return "walkers are slow to enter and leave a tail, so part of it may be missing"
         return None
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """By coordinate, one walker's effective draws in a round: of that coordinate, of its modes and of its tails."""
+
+    per_walker: Floats
+    between_modes: Floats
+    in_tails: Floats
+
+    @property
+    def shortfalls(self) -> Floats:
+        """How many times as long a round would need to be. A walker that stands still has one effective draw."""
+        wanted = np.array([[LEAST_PER_WALKER], [LEAST_BETWEEN_MODES], [LEAST_IN_TAILS]])
+        return np.asarray(((wanted - 1) / np.maximum(np.array(astuple(self)) - 1, 1e-9)).max(axis=0))
 
 
 def as_chains(draws: Floats) -> Floats:

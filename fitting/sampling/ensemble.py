@@ -1,7 +1,6 @@
 """One emcee ensemble: its start, and a stretch of its steps. Its whole state is arrays, so it can be kept or sent."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import emcee
@@ -12,17 +11,24 @@ from ...common.randomness import generator
 from ...common.types import Bools, Floats
 from ...engine.workers import Arrays
 from ..density.target import Target
-from .bend import Bend, fit_bend
 from .hamiltonian import HamiltonianMove, fitted_metric, is_hamiltonian
 from .mixture import robust_spread
-from .moves import STRIDES, CentredMove, Density, FreshMove, MixtureMove, differential_moves, stride_weights
+from .moves import (
+    STRIDES,
+    CentredMove,
+    Density,
+    FreshMove,
+    MixtureMove,
+    SheetMove,
+    differential_moves,
+    stride_weights,
+)
 from .proposal import Part, Proposal
+from .sheet import Sheet
 
 # With several modes, at least this share of the proposals is set aside for jumps between them.
 _JUMPS = 0.25
 _MOST_BATCHED = 12
-# If fewer fresh draws than this are accepted, the posterior may be a curved sheet.
-_POOR_ACCEPTANCE, _STEPS_BEFORE_BENDS = 0.15, 128
 
 
 class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
@@ -54,17 +60,9 @@ def placed(coords: Floats, log_density: Floats, proposal: Proposal, reach: Float
     return {"coords": coords, "log_density": log_density, "strides": strides, "reach": reach, **proposal.arrays()}
 
 
-def is_struggling(target: Target, state: Arrays) -> bool:
-    """Whether the last round's proposals suited the posterior badly, in a way that a bend might mend."""
-    poor = state["accepted"][0] < _POOR_ACCEPTANCE * state["tried"][0]
-    return bool(poor and target.space.size > 1 and not is_hamiltonian(target))
-
-
-def tuned(
-    state: Arrays, chain: Floats, random: np.random.Generator, bender: Callable[[Floats], Bend] | None = None
-) -> Arrays:
+def tuned(state: Arrays, chain: Floats, random: np.random.Generator) -> Arrays:
     """The state with its proposals fitted to (step, walker, coordinate) draws of the past."""
-    proposal, points = Proposal.of(state).refitted(chain, random, bender), chain.reshape(-1, chain.shape[2])
+    proposal, points = Proposal.of(state).refitted(chain, random), chain.reshape(-1, chain.shape[2])
     labels = proposal.labels(points)
     reach = robust_spread(points[labels == np.bincount(labels).argmax()])
     return state | proposal.arrays() | {"strides": stride_weights(state["tried"], state["accepted"]), "reach": reach}
@@ -83,44 +81,62 @@ def advance(
 
     With `warm_up`, the previous round's chain, the moves are first tuned to it. They never change within a round.
     """
-    random, density, (walkers, size) = generator(*seed), Density(target, allows), state["coords"].shape
+    random, density = generator(*seed), Density(target, allows)
     if warm_up is not None:
-        bends = is_struggling(target, state) and len(warm_up) * thin >= _STEPS_BEFORE_BENDS
-        state = tuned(state, warm_up, random, partial(fit_bend, target, random=random) if bends else None)
+        state = tuned(state, warm_up, random)
+    others = differential_moves(target.space.size)
+    if is_hamiltonian(target):
+        hamiltonian, state = _hamiltonian(density, state, warm_up, random)
+        others = [(hamiltonian, 0.7)]
+    others += _centred(density, state, random)
+    proposal, rest = Proposal.of(state), 1 - sum(weight for _, weight in others)
+    share = rest * max(state["strides"][0], _JUMPS * (len(proposal.parts) > 1))
+    fresh = FreshMove(density, proposal, int(np.clip(points * thin * share / 4, 1, _MOST_BATCHED)), random)
+    local = MixtureMove(density, proposal, state["strides"] * (STRIDES < 1), random)
+    walked = _walk(density, state, [(fresh, share), (local, rest - share), *others], points, thin, random)
+    return state | walked | {"tried": fresh.tried + local.tried, "accepted": fresh.accepted + local.accepted}
+
+
+def advance_on_sheet(
+    target: Target, state: Arrays, sheet: Arrays, points: int, thin: int, seed: tuple[int, str, int, int]
+) -> Arrays:
+    """As `advance`, with the sheet that all the ensembles share."""
+    random, density = generator(*seed), Density(target)
+    move = SheetMove(density, Sheet.of(target, sheet), int(np.clip(points * thin / 12, 1, _MOST_BATCHED)), random)
+    return state | _walk(density, state, [(move, 1), *_centred(density, state, random)], points, thin, random)
+
+
+@np.errstate(all="ignore")
+def _walk(
+    density: Density, state: Arrays, moves: list[tuple[Any, float]], points: int, thin: int, random: np.random.Generator
+) -> Arrays:
+    """emcee's steps: where the walkers end, and their thinned chain."""
+    walkers, size = state["coords"].shape
     chain, log_densities = np.empty((points, walkers, size)), np.empty((points, walkers))
-    with np.errstate(all="ignore"):
-        stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
-        start = emcee.State(state["coords"].copy(), log_prob=state["log_density"].copy(), random_state=stream)
-        others = differential_moves(size)
-        if is_hamiltonian(target):
-            hamiltonian, state = _hamiltonian(density, state, warm_up, start, random)
-            others = [(hamiltonian, 0.7)]
-        if target.space.is_random_effect.any():
-            others.append((CentredMove(density, state["reach"], random), 0.15))
-        proposal, rest = Proposal.of(state), 1 - sum(weight for _, weight in others)
-        share = rest * max(state["strides"][0], _JUMPS * (len(proposal.parts) > 1))
-        fresh = FreshMove(density, proposal, int(np.clip(points * thin * share / 4, 1, _MOST_BATCHED)), random)
-        local = MixtureMove(density, proposal, state["strides"] * (STRIDES < 1), random)
-        moves = [(fresh, share), (local, rest - share), *others]
-        sampler = _Sampler(walkers, size, density, vectorize=True, moves=moves)
-        steps = sampler.sample(start, iterations=points, thin_by=thin, store=False, skip_initial_state_check=True)
-        for index, reached in enumerate(steps):
-            chain[index], log_densities[index] = reached.coords, reached.log_prob
-    return state | {
+    stream = np.random.RandomState(random.integers(2**32, size=4)).get_state()
+    start = emcee.State(state["coords"].copy(), log_prob=state["log_density"].copy(), random_state=stream)
+    sampler = _Sampler(walkers, size, density, vectorize=True, moves=moves)
+    steps = sampler.sample(start, iterations=points, thin_by=thin, store=False, skip_initial_state_check=True)
+    for index, reached in enumerate(steps):
+        chain[index], log_densities[index] = reached.coords, reached.log_prob
+    return {
         "coords": chain[-1],
         "log_density": log_densities[-1],
-        "tried": fresh.tried + local.tried,
-        "accepted": fresh.accepted + local.accepted,
         "chain": chain,
         "log_densities": log_densities,
         "failures": np.array(density.failures),
     }
 
 
+def _centred(density: Density, state: Arrays, random: np.random.Generator) -> list[tuple[Any, float]]:
+    return [(CentredMove(density, state["reach"], random), 0.15)] if density.target.space.is_random_effect.any() else []
+
+
+@np.errstate(all="ignore")
 def _hamiltonian(
-    density: Density, state: Arrays, warm_up: Floats | None, walkers: Any, random: np.random.Generator
+    density: Density, state: Arrays, warm_up: Floats | None, random: np.random.Generator
 ) -> tuple[HamiltonianMove, Arrays]:
-    """The move, and the state with its tuning. That comes first in a round, and moves the `walkers`."""
+    """The move, and the state with its tuning. That comes first in a round, and moves the walkers."""
     if "leap" in state and warm_up is None:
         return HamiltonianMove(density, state, random), state
     first = {"metric": Proposal.of(state).parts[0].mixture.roots[0], "leap": np.array(0.3), "duration": np.array(2.0)}
@@ -128,7 +144,8 @@ def _hamiltonian(
     if warm_up is not None:
         state |= fitted_metric(density.target, warm_up.reshape(-1, warm_up.shape[2]))
     move = HamiltonianMove(density, state, random)
-    return move, state | move.tune_step(walkers)
+    walkers = emcee.State(state["coords"].copy(), log_prob=state["log_density"].copy())
+    return move, state | move.tune_step(walkers) | {"coords": walkers.coords, "log_density": walkers.log_prob}
 
 
 def without_chain(state: Arrays) -> Arrays:

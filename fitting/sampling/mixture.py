@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ _FREEDOM = 10.0
 _SAFETY_WEIGHT, _SAFETY_WIDTH = 0.08, 1.3
 _SIZES = (2, 4, 8, 16)
 _ITERATIONS, _WORTH_DOUBLING = 10, 0.03
+_FITS, _THOROUGH = 4, 25
 
 
 @dataclass(frozen=True)
@@ -80,10 +81,12 @@ def of_normals(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
 
 
 def fit_mixture(
-    training: Floats, held_out: Floats, before: int, informed: int, random: np.random.Generator
+    training: Floats, held_out: Floats, before: int, random: np.random.Generator
 ) -> tuple[float, Warp, Mixture]:
     """Fit (draw, coordinate) points. The held-out ones choose whether to warp, and how far the number of components
     grows from what it was `before`. Their mean log density comes first in the result."""
+
+    informed = training.shape[1]
 
     def candidate(warp: Warp, count: int) -> tuple[float, Warp, Mixture]:
         points = warp.forward(training)[0]
@@ -99,6 +102,13 @@ def fit_mixture(
         best = larger
     score, warp, mixture = best
     return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], informed, 2).with_safety()
+
+
+def averaged_mixture(points: Floats, count: int, informed: int, random: np.random.Generator) -> Mixture:
+    """Several thorough fits as one, for where a proposal is dear. Each fills gaps between the others' components."""
+    fits = [_improve(_seeded(points, count, informed, random), points, informed, _THOROUGH) for _ in range(_FITS)]
+    weights, *rest = (np.concatenate(own) for own in zip(*map(astuple, fits), strict=True))
+    return Mixture(weights / _FITS, *rest).with_safety()
 
 
 def _seeded(points: Floats, count: int, informed: int, random: np.random.Generator) -> Mixture:

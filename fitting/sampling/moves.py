@@ -9,9 +9,12 @@ from emcee import moves
 from ...common.types import Bools, Floats, Ints
 from ..density.target import Target
 from .proposal import Proposal
+from .sheet import Sheet
 
 # How much of a walker's position a proposal renews. 1 forgets it altogether, and may land in another mode.
 STRIDES = np.array([1.0, 0.8, 0.5, 0.25, 0.1, 0.03])
+# On a sheet, strides serve the few walkers that the mixture suits badly, so they are not tuned to the many.
+_FRESH_ON_SHEET, _SHEET_STRIDES = 0.6, (0.7, 0.5, 0.35, 0.25)
 # A fresh draw is solved in a large batch, so it costs less than another.
 _FRESH_COST = 0.4
 # The first test of delayed acceptance begins to refuse this far below the ratio of prior to proposal in the modes.
@@ -24,11 +27,6 @@ class Density:
     def __init__(self, target: Target, allows: Callable[[Floats], Bools] | None = None) -> None:
         self.target, self.allows, self.failures = target, allows, 0
 
-    def prior(self, z: Floats) -> tuple[Floats, Floats]:
-        """The values, and the coordinates' log prior."""
-        values, log_prior, log_jacobian = self.target.space.evaluate(z)
-        return values, log_prior + log_jacobian
-
     def confined(self, z: Floats, log_density: Floats) -> Floats:
         return np.where(self.allows(z), log_density, -np.inf) if self.allows else log_density
 
@@ -38,7 +36,7 @@ class Density:
         return density
 
     def __call__(self, z: Floats) -> Floats:
-        return self.posterior(z, *self.prior(z))
+        return self.posterior(z, *self.target.prior(z))
 
 
 class _ProposalMove(moves.Move):  # type: ignore[misc]
@@ -53,12 +51,12 @@ class _ProposalMove(moves.Move):  # type: ignore[misc]
         self.density, self.proposal, self.random = density, proposal, random
         self.tried, self.accepted = np.zeros((2, len(STRIDES)))
         centres = proposal.centres()
-        ratios = density.prior(centres)[1] - proposal.assess(centres)[0]
+        ratios = density.target.prior(centres)[1] - proposal.log_density(centres)
         self.screen_level = ratios.min(where=np.isfinite(ratios), initial=1e300) - _SCREEN_MARGIN
 
     def screen(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The values, the log prior, the proposal's log density, and the first test's log odds."""
-        (values, log_prior), log_proposal = self.density.prior(z), self.proposal.assess(z)[0]
+        (values, log_prior), log_proposal = self.density.target.prior(z), self.proposal.log_density(z)
         return values, log_prior, log_proposal, np.minimum(log_prior - log_proposal - self.screen_level, 0)
 
     def settle(self, state: Any, proposed: Floats, log_density: Floats, log_ratio: Floats, rung: Ints) -> Bools:
@@ -114,6 +112,37 @@ class MixtureMove(_ProposalMove):
         return state, self.settle(state, proposed, log_density, log_ratio, rung)
 
 
+class SheetMove(moves.Move):  # type: ignore[misc]
+    """A fresh place along a sheet or a stride from the present one, and an offset drawn from the trace there."""
+
+    def __init__(self, density: Density, sheet: Sheet, batch: int, random: np.random.Generator) -> None:
+        self.density, self.sheet, self.batch, self.random = density, sheet, batch, random
+        self._stock = list[tuple[Floats, ...]]()
+        self._coords = self._log_proposal = np.empty(0)
+
+    def _offers(self, places: Floats) -> tuple[Floats, Floats, Floats]:
+        z, log_proposal = self.sheet.draw_at(places, self.random)
+        return z, self.density(z), log_proposal
+
+    def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
+        count, sheet, random = len(state.coords), self.sheet, self.random
+        if not np.array_equal(state.coords, self._coords):
+            self._log_proposal = sheet.log_density(state.coords)
+        if random.random() < _FRESH_ON_SHEET:
+            if not self._stock:
+                offers = self._offers(sheet.proposal.draw(self.batch * count, random))
+                self._stock = list(zip(*(np.split(own, self.batch) for own in offers), strict=True))
+            proposed, log_density, log_proposal = self._stock.pop()
+        else:
+            places, strides = sheet.surface.split(state.coords)[0], random.choice(_SHEET_STRIDES, count)
+            proposed, log_density, log_proposal = self._offers(sheet.proposal.step(places, strides, random))
+        log_ratio = log_density - log_proposal - state.log_prob + self._log_proposal
+        accepted = log_ratio > -random.standard_exponential(count)
+        state.coords[accepted], state.log_prob[accepted] = proposed[accepted], log_density[accepted]
+        self._coords, self._log_proposal = state.coords.copy(), np.where(accepted, log_proposal, self._log_proposal)
+        return state, accepted
+
+
 class CentredMove(moves.Move):  # type: ignore[misc]
     """Move one hyperparameter while every other parameter keeps its value.
 
@@ -130,12 +159,12 @@ class CentredMove(moves.Move):  # type: ignore[misc]
     def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
         space, density, random, count = self.space, self.density, self.random, len(state.coords)
         accepted = np.zeros(count, dtype=bool)
-        values, log_prior = density.prior(state.coords)
+        values, log_prior = density.target.prior(state.coords)
         stretch = space.log_stretch(state.coords, values)
         for movable in [self.unnamed] * min(2 * self.unnamed.size, 8) + [self.named] * min(self.named.size, 1):
             chosen = random.choice(movable, count)
             proposed, others = self._shift(state.coords, values, chosen)
-            new_values, new_prior = density.prior(proposed)
+            new_values, new_prior = density.target.prior(proposed)
             new_stretch = space.log_stretch(proposed, new_values)
             if movable is self.named:
                 log_density = density.posterior(proposed, new_values, new_prior)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...common.types import Floats
 from ...common.words import listed
 from ...engine.progress import Progress
-from .diagnostics import LEAST_BETWEEN_MODES, LEAST_IN_TAILS, LEAST_PER_WALKER, STUCK
+from .diagnostics import STUCK, Mixing
 
 
 class Outlook:
@@ -15,16 +14,13 @@ class Outlook:
         # The step by which it should have converged; None if that is beyond the budget, or unknown.
         self._goal: int | None = None
 
-    def learn(self, number: int, *effective_draws: Floats) -> None:
-        """From a round's effective draws per walker: of each parameter, of its modes and of its tails."""
-        draws = np.array(effective_draws)
-        # A walker that stands still has one, and the rest grow with the length of the round.
-        wanted = np.array([[LEAST_PER_WALKER], [LEAST_BETWEEN_MODES], [LEAST_IN_TAILS]])
-        factors = ((wanted - 1) / np.maximum(draws - 1, 1e-9)).max(axis=0)
+    def learn(self, steps: int, mixing: Mixing) -> None:
+        """From the round that has ended at this step."""
+        factors, number = mixing.shortfalls, np.cumsum(self._lengths).tolist().index(steps)
         self._slowest = listed([self._names[index] for index in np.argsort(-factors)[:3] if factors[index] > 1])
         needed = self._lengths[number] * factors.max()
         later = [i for i, length in enumerate(self._lengths) if i > number and length >= needed]
-        self._goal = sum(self._lengths[: later[0] + 1]) if later and draws[0].min() > STUCK else None
+        self._goal = sum(self._lengths[: later[0] + 1]) if later and mixing.per_walker.min() > STUCK else None
 
     def report(self, step: int) -> str:
         """Says how things stand, if a line is due, and gives the label for the progress bar."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,35 +9,23 @@ import numpy as np
 
 from ...common.types import Floats, Ints
 from ...engine.workers import Arrays
-from .bend import NO_BEND, Bend
 from .mixture import Mixture, fit_mixture
 from .warp import Warp
 
 # Shared equally between the parts, so that a region which has lost its walkers can win them back.
 _EVEN_WEIGHT = 0.1
 _DRAWS_PER_COORDINATE = 20
-# After a bend, the directions beyond so many are taken to be as the prior has them.
-_INFORMED = 12
 
 
 @dataclass(frozen=True)
 class Part:
-    """A mixture in flattened and warped coordinates."""
+    """A mixture in warped coordinates."""
 
     warp: Warp
     mixture: Mixture
-    bend: Bend = NO_BEND
-
-    def forward(self, z: Floats) -> tuple[Floats, Floats]:
-        flat, log_volume = self.bend.forward(z)
-        scores, log_jacobian = self.warp.forward(flat)
-        return scores, log_jacobian + log_volume
-
-    def backward(self, scores: Floats) -> Floats:
-        return self.bend.backward(self.warp.backward(scores))
 
     def log_density(self, z: Floats) -> Floats:
-        scores, log_jacobian = self.forward(z)
+        scores, log_jacobian = self.warp.forward(z)
         return np.asarray(self.mixture.assess(scores)[0] + log_jacobian)
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
@@ -48,7 +35,7 @@ class Part:
             mean + random.standard_normal((n, len(mean))) @ root.T * np.sqrt(nu / random.chisquare(nu, (n, 1)))
             for n, mean, root, nu in zip(counts, mixture.means, mixture.roots, mixture.freedoms, strict=True)
         ]
-        return self.backward(np.vstack(scores))
+        return self.warp.backward(np.vstack(scores))
 
     def step(self, z: Floats, stride: Floats, random: np.random.Generator) -> Floats:
         """A Crank-Nicolson step within one Student t component, which is reversible for this distribution.
@@ -56,14 +43,14 @@ class Part:
         See Cotter et al. 2013, https://doi.org/10.1214/13-STS421, and for the t form, Kamatani 2018,
         https://doi.org/10.3150/17-BEJ976.
         """
-        mixture, scores, fresh, (count, size) = self.mixture, self.forward(z)[0], stride == 1, z.shape
+        mixture, scores, (count, size) = self.mixture, self.warp.forward(z)[0], z.shape
         _, shares, distances = mixture.assess(scores)
-        chosen = _choose(np.where(fresh, mixture.weights[:, None], shares), random)
+        chosen = _choose(shares, random)
         nu, centre = mixture.freedoms[chosen], mixture.means[chosen]
-        spread = (nu + ~fresh * distances[chosen, np.arange(count)]) / random.chisquare(nu + ~fresh * size)
+        spread = (nu + distances[chosen, np.arange(count)]) / random.chisquare(nu + size)
         kick = np.einsum("nij,nj->ni", mixture.roots[chosen], random.standard_normal((count, size)))
         kept = np.sqrt(1 - stride**2)[:, None] * (scores - centre)
-        return self.backward(centre + kept + (stride * np.sqrt(spread))[:, None] * kick)
+        return self.warp.backward(centre + kept + (stride * np.sqrt(spread))[:, None] * kick)
 
 
 @dataclass(frozen=True)
@@ -81,30 +68,31 @@ class Proposal:
         total = shares.sum(axis=0)
         return top + np.log(total), shares / total
 
+    def log_density(self, z: Floats) -> Floats:
+        return self.assess(z)[0]
+
     def labels(self, z: Floats) -> Ints:
         return np.asarray(self.assess(z)[1].argmax(axis=0))
 
     def centres(self) -> Floats:
-        return np.vstack([part.backward(part.mixture.means) for part in self.parts])
+        return np.vstack([part.warp.backward(part.mixture.means) for part in self.parts])
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         counts = random.multinomial(count, self.weights / self.weights.sum())
         return random.permutation(np.vstack([part.draw(n, random) for part, n in zip(self.parts, counts, strict=True)]))
 
     def step(self, z: Floats, stride: Floats, random: np.random.Generator) -> Floats:
-        """Points one reversible step on. A stride of 1 draws them afresh."""
+        """Points one reversible step on."""
         if len(self.parts) == 1:
             return self.parts[0].step(z, stride, random)
-        chosen = _choose(np.where(stride == 1, self.weights[:, None], self.assess(z)[1]), random)
+        chosen = _choose(self.assess(z)[1], random)
         moved = np.empty(z.shape)
         for index in np.unique(chosen):
             own = chosen == index
             moved[own] = self.parts[index].step(z[own], stride[own], random)
         return moved
 
-    def refitted(
-        self, chain: Floats, random: np.random.Generator, bender: Callable[[Floats], Bend] | None = None
-    ) -> Proposal:
+    def refitted(self, chain: Floats, random: np.random.Generator) -> Proposal:
         """Fit each part to its own share of (step, walker, coordinate) draws.
 
         A part stays as it is if it has too few draws, or if it suits held-out walkers better than the new fit does.
@@ -116,16 +104,14 @@ class Proposal:
             training, test = points[(labels == index) & ~held_out], points[(labels == index) & held_out]
             least = (_DRAWS_PER_COORDINATE if len(parts) > 1 else 4) * (chain.shape[2] + 1)
             if min(len(training), 4 * len(test)) >= least:
-                bends = [NO_BEND, *([bender(training)] if bender else [])]
-                fits = [_fitted(bend, training, test, len(part.mixture.weights) - 1, random) for bend in bends]
-                score, best = max(fits, key=lambda fit: fit[0])
-                parts[index] = best if score > part.log_density(test).mean() - 0.1 else part
+                score, warp, mixture = fit_mixture(training, test, len(part.mixture.weights) - 1, random)
+                parts[index] = Part(warp, mixture) if score > part.log_density(test).mean() - 0.1 else part
         return weighted(np.bincount(labels, minlength=len(parts)) / len(labels), parts)
 
     def arrays(self) -> Arrays:
         found = {"part_weights": self.weights}
         for index, part in enumerate(self.parts):
-            for own in (part.warp, part.mixture, part.bend):
+            for own in (part.warp, part.mixture):
                 found |= {f"{field.name}_{index}": getattr(own, field.name) for field in fields(own)}
         return found
 
@@ -134,14 +120,8 @@ class Proposal:
         def own(kind: type, index: int) -> Any:
             return kind(*(arrays[f"{field.name}_{index}"] for field in fields(kind)))
 
-        parts = [Part(own(Warp, i), own(Mixture, i), own(Bend, i)) for i in range(len(arrays["part_weights"]))]
+        parts = [Part(own(Warp, i), own(Mixture, i)) for i in range(len(arrays["part_weights"]))]
         return Proposal(arrays["part_weights"], tuple(parts))
-
-
-def _fitted(bend: Bend, training: Floats, test: Floats, before: int, random: np.random.Generator) -> tuple[float, Part]:
-    (flat, log_volume), informed = bend.forward(training), _INFORMED if bend.heights.size else training.shape[1]
-    score, warp, mixture = fit_mixture(flat, bend.forward(test)[0], before, informed, random)
-    return score + log_volume, Part(warp, mixture, bend)
 
 
 def weighted(masses: Floats, parts: list[Part]) -> Proposal:

@@ -65,7 +65,7 @@ def overlooked(
     """
 
     def log_proposal(z: Floats) -> Floats:
-        return np.asarray(np.max([proposal.assess(z)[0] for proposal in drawn.proposals], axis=0))
+        return np.max([proposal.log_density(z) for proposal in drawn.proposals], axis=0) if len(z) else np.empty(0)
 
     total = float(np.mean(drawn.log_density[:, -1].ravel() - log_proposal(np.vstack(list(drawn.z[:, -1])))))
     least, found, random = total + np.log(_LEAST_SHARE), list[Region](), generator(seed, key)
@@ -78,11 +78,14 @@ def overlooked(
         """By importance sampling."""
         z = part.draw(_PROBES, random)
         log_probs = target.log_density(z)[0]
-        log_probs[log_probs < total + log_proposal(z) + _UNEXPLAINED] = -np.inf
-        return float(np.logaddexp.reduce(log_probs - part.log_density(z)) - np.log(_PROBES))
+        masses = log_probs - part.log_density(z) - np.log(_PROBES)
+        z, log_probs, masses = (own[masses > least - np.log(_PROBES)] for own in (z, log_probs, masses))
+        return float(np.logaddexp.reduce(masses[log_probs >= total + log_proposal(z) + _UNEXPLAINED]))
 
+    # A sheet has a top in every fold, and needs no region for each.
     for region in late:
-        consider(region)
+        if not drawn.is_on_sheet or unexplained_log_mass(region.part) > least:
+            consider(region)
     z, log_probs, promise = _probes(target, drawn, regions, total, prior, widths, random)
     z, log_probs, promise = (array[promise > least] for array in (z, log_probs, promise))
     explained = total + log_proposal(z)
@@ -96,7 +99,7 @@ def overlooked(
             -np.inf,
         )
         # Away from a top, curvature says little about mass, and a second run is dear.
-        if is_top or unexplained_log_mass(region.part) > least:
+        if (is_top and not drawn.is_on_sheet) or unexplained_log_mass(region.part) > least:
             consider(region)
     return found
 

@@ -5,8 +5,7 @@ take the place of the first round.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -17,50 +16,37 @@ from ...engine.workers import Workers
 from ..density.slopes import Slopes
 from ..density.target import Target
 from . import ensemble
-from .diagnostics import (
-    LEAST_BETWEEN_MODES,
-    LEAST_IN_TAILS,
-    LEAST_PER_WALKER,
-    Diagnostics,
-    diagnose,
-    mode_ess,
-    tail_ess,
-    walker_ess,
-)
+from .diagnostics import Diagnostics, Mixing, diagnose, mode_ess, tail_ess, walker_ess
 from .hamiltonian import is_hamiltonian
 from .outlook import Outlook
 from .pilot import run_pilots
 from .proposal import Part, Proposal
+from .rounds import POINTS, Draws, Rounds
+from .sheet import Sheet
 from .tolerance import with_loosest_safe_settings
 
 ENSEMBLES = 4
-# Each round keeps this many of its steps, so memory does not grow with its length.
-_POINTS = 32
 # Operations for one log density: some tens of microseconds.
 _SLOW_WORK = 40_000
 _WARM_UP = (32, 32)
-_STEPS_PER_JOB, _HAMILTONIAN_STEPS_PER_JOB = 256, 64
 
 
 @dataclass(frozen=True)
-class Sample:
-    # (ensemble, step, walker, estimated slot), from the last round.
-    z: Floats
+class Sample(Draws):
     values: Floats
-    log_density: Floats
     diagnostics: list[Diagnostics]
-    steps: int
-    kept_steps: int
-    # Proposals in the last round that the solver could not follow, as a share of all.
-    failed_share: float
     # The regions that hold mass, and by (region, flattened draw), each one's claim on that draw.
     regions: list[int]
     claims: Floats
-    # Each ensemble's, in the last round.
-    proposals: list[Proposal]
+    # Those of the last round.
+    proposals: list[Proposal] | list[Sheet]
     # How many regions were sampled as one.
     merged: int
     settings: Settings
+
+    @property
+    def is_on_sheet(self) -> bool:
+        return isinstance(self.proposals[0], Sheet)
 
     @property
     def converged(self) -> bool:
@@ -91,67 +77,39 @@ def sample(
     else:
         regions, proposal, merged = [0], Proposal(np.ones(1), (parts[0],)), 0
         states = [ensemble.begin(target, parts[0], walkers, random) for random in randoms]
-    outlook, stretch = Outlook(target.space.vector.names, lengths, workers.progress), 0
-    tuning: list[Floats | None] = [None] * ENSEMBLES
+    rounds = Rounds(target, states, Outlook(target.space.vector.names, lengths, workers.progress), seed, workers, key)
     for number, length in list(enumerate(lengths))[len(parts) > 1 :]:
-        points = min(_POINTS, length)
-        if number:
-            target = with_loosest_safe_settings(target, np.vstack([state["coords"] for state in states]))
-            states = [state | {"log_density": target.log_density(state["coords"])[0]} for state in states]
-        thin, stretches = length // points, []
-        per_job = max(1, (_HAMILTONIAN_STEPS_PER_JOB if is_hamiltonian(target) else _STEPS_PER_JOB) // thin)
-        for first in range(0, points, per_job):
-            jobs = [
-                partial(ensemble.advance, target, ensemble.without_chain(state), None if first else warm_up,
-                        min(per_job, points - first), thin, (seed, "ensemble", index, stretch))
-                for index, (state, warm_up) in enumerate(zip(states, tuning, strict=True))
-            ]  # fmt: skip
-            label = outlook.report(sum(lengths[:number]) + first * thin)
-            states = list(workers.map(f"{key}-{stretch}", jobs, label))
-            stretches.append(states)
-            stretch += 1
-        z, log_densities = (
-            np.concatenate([[s[name] for s in done] for done in stretches], axis=1)
-            for name in ("chain", "log_densities")
-        )
-        tuning = [chain[points // 2 :] if number == 0 else chain for chain in z]
-        # Walkers that seldom move leave too few distinct draws for each ensemble to learn from its own.
-        if ensemble.is_struggling(target, states[0]):
-            tuning = [np.concatenate(tuning, axis=1)] * ENSEMBLES  # type: ignore[arg-type]
-        last = number == len(lengths) - 1
-        if number < len(_WARM_UP) and not last:
-            continue
-        points_z = z.reshape(-1, z.shape[-1])
-        values = target.space.evaluate(points_z)[0][:, target.space.vector.free].reshape(z.shape)
-        judged, claims = _without_ties(values, z), proposal.assess(points_z)[1]
-        per_walker, in_tails = walker_ess(judged), tail_ess(judged)
-        between = mode_ess(judged, claims.argmax(axis=0).reshape(z.shape[:3]))
-        mixing = np.minimum.reduce(
-            [per_walker / LEAST_PER_WALKER, between / LEAST_BETWEEN_MODES, in_tails / LEAST_IN_TAILS]
-        )
-        outlook.learn(number, per_walker, between, in_tails)
-        if last or mixing.min() >= 1:
-            figures = zip(per_walker.tolist(), between.tolist(), in_tails.tolist(), strict=True)
-            diagnostics = [diagnose(judged[..., i], *own) for i, own in enumerate(figures)]
-            failed = sum(int(s["failures"]) for done in stretches for s in done) / (ENSEMBLES * walkers * length)
-            steps, proposals = sum(lengths[: number + 1]), [Proposal.of(state) for state in states]
-            found = Sample(z, values, log_densities, diagnostics, steps, length, failed, regions, claims, proposals,
-                           merged, target.settings)  # fmt: skip
-            if last or found.converged:
-                return found
+        for draws in rounds.run(sum(lengths[:number]), length):
+            last = draws.steps == sum(lengths)
+            if number < len(_WARM_UP) and not last:
+                continue
+            z, points = draws.z, draws.z.reshape(-1, target.space.size)
+            values = target.space.evaluate(points)[0][:, target.space.vector.free].reshape(z.shape)
+            judged, claims = _without_ties(values, z), proposal.assess(points)[1]
+            between_modes = mode_ess(judged, claims.argmax(axis=0).reshape(z.shape[:3]))
+            mixing = Mixing(walker_ess(judged), between_modes, tail_ess(judged))
+            if last or mixing.shortfalls.max() <= 1:
+                figures = np.transpose(astuple(mixing)).tolist()
+                diagnostics = [diagnose(judged[..., i], *own) for i, own in enumerate(figures)]
+                found = Sample(**vars(draws), values=values, diagnostics=diagnostics, regions=regions, claims=claims,
+                               proposals=rounds.proposals, merged=merged, settings=rounds.target.settings)  # fmt: skip
+                if last or found.converged:
+                    return found
+        if number >= len(_WARM_UP):
+            rounds.learn(draws, mixing, proposal)
     raise AssertionError("the last round always returns")
 
 
 def _round_lengths(budget: int) -> Iterator[int]:
-    if budget < sum(_WARM_UP) + 2 * _POINTS:
-        half = min(budget // 2, _POINTS)
+    if budget < sum(_WARM_UP) + 2 * POINTS:
+        half = min(budget // 2, POINTS)
         yield from (half, half)
         return
     yield from _WARM_UP
     spent = sum(_WARM_UP)
-    while spent + _POINTS <= budget:
+    while spent + POINTS <= budget:
         # Each round is as long as all before it. The last takes what is left, rather than be followed by a short one.
-        length = spent if 4 * spent <= budget else (budget - spent) // _POINTS * _POINTS
+        length = spent if 4 * spent <= budget else (budget - spent) // POINTS * POINTS
         yield length
         spent += length
 

@@ -75,8 +75,8 @@ def cost_of_a_start(target: Target, z: Floats) -> float:
     return _USUAL_ITERATIONS * float(Slopes(rough(target), False)(z[None]).work[0]) if z.size else 1.0
 
 
-def rough(target: Target) -> Target:
-    return replace(target, settings=_settings(target, _TOLERANCES[0]))
+def rough(target: Target, rtol: float = _TOLERANCES[0]) -> Target:
+    return replace(target, settings=_settings(target, rtol))
 
 
 def _settings(target: Target, rtol: float) -> Settings:
@@ -109,7 +109,7 @@ def _update(found: Arrays, which: Bools | Ints, further: Arrays) -> None:
 def _tightening(target: Target, starts: Floats, moving: Bools, goal: Goal) -> Arrays:
     found, going = _levenberg_marquardt(rough(target), starts, moving, goal), np.arange(len(starts))
     for rtol in _TOLERANCES[1:] if target.likelihood.model.states else ():
-        closer, before = replace(target, settings=_settings(target, rtol)), found["log_density"][going]
+        closer, before = rough(target, rtol), found["log_density"][going]
         found["log_density"][going] = after = closer.log_density(found["z"][going], goal.with_jacobian)[0]
         best = max(goal.best, found["log_density"].max())
         shortfall = best - np.maximum(after, before)

@@ -100,6 +100,11 @@ def test_short_events_are_not_stepped_over(rate, area):
     assert simulate(one_state(rate), [100])["x"].item() == pytest.approx(area, rel=1e-6)
 
 
+def test_a_brief_forcing_is_seen_by_a_run_that_starts_at_rest():
+    model = loads('states.x = { initial = 1, rate = "1e10 * t * exp(-1e5 * t)" }')
+    assert simulate(model, [10], confirm=False).x.item() == pytest.approx(2, rel=1e-6)
+
+
 def test_each_lane_has_its_own_pulse_even_when_stiff():
     model = loads(
         '[parameters]\nstart = 1\n[states]\nfast = { initial = 0, rate = "1e4 * pulse(start, 1e-4) - 1e6 * fast" }\n'

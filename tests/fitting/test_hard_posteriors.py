@@ -7,9 +7,10 @@ from scipy import stats
 
 import lampfit
 from lampfit.engine import progress
-from lampfit.fitting.sampling.bend import fit_bend
-from lampfit.fitting.sampling.diagnostics import diagnose, tail_ess, walker_ess
+from lampfit.fitting.sampling.diagnostics import Mixing, diagnose, tail_ess, walker_ess
 from lampfit.fitting.sampling.outlook import Outlook
+from lampfit.fitting.sampling.rounds import Draws
+from lampfit.fitting.sampling.section import trace
 
 
 def test_eighty_groups_against_the_closed_form(model_of):
@@ -35,17 +36,41 @@ def test_a_tail_that_holds_its_walkers_is_noticed_where_r_hat_is_not():
     assert found.r_hat < 1.01 and found.per_walker > 8 and "tail" in found.complaint
 
 
-def test_a_bend_flattens_a_curved_sheet_and_keeps_its_volume(target_of):
+@pytest.mark.parametrize(
+    ("centre", "width", "slope"), [(0.3, 0.5, 0), (-0.7, 1e-7, 0), (11, 2, 0), (0.62, 0.005, 1)], ids=str
+)
+def test_a_trace_finds_a_peak_that_is_narrow_far_or_at_the_brink_of_a_slope(centre, width, slope):
+    peak = stats.norm(centre, width)
+
+    def log_density(lines, x):
+        return np.logaddexp(peak.logpdf(x), np.where((x < centre) & bool(slope), slope * x - 40, -np.inf))
+
+    sections = trace(log_density, 4000, -10)
+    x = sections.draw(np.random.default_rng(0))
+    weights = np.exp(peak.logpdf(x) - sections.log_density(x))
+    assert weights.mean() == pytest.approx(1, abs=0.04) and weights.max() < 4
+
+
+def test_a_thin_wavy_sheet_against_its_closed_form(model_of):
+    """With a integrated out, b and c keep their priors, weighted by the prior of a on the sheet."""
     parameters = "\n".join(f'{name} = {{ value = 0, prior = "normal(0, 1)" }}' for name in "abc")
-    target = target_of(parameters, 'y = "normal(a + 0.1 * b^2 - 0.1 * b * c, 0.001)"', {"y": [0.0]})
-    random = np.random.default_rng(0)
-    b, c = random.normal(size=(2, 3000))
-    z = target.space.coordinates(np.column_stack([random.normal(0.1 * b * c - 0.1 * b**2, 0.001), b, c]))
-    bend = fit_bend(target, z, random)
-    flat, log_volume = bend.forward(z)
-    assert stats.iqr(flat[:, 0]) < 0.003 and bend.backward(flat) == pytest.approx(z)
-    jacobian = (bend.forward(z[0] + 1e-6 * np.eye(3))[0] - flat[0]) / 1e-6
-    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_volume, abs=1e-4)
+    model = model_of(parameters, 'y = "normal(a - 0.2 * sin(2 * b) * c - 0.1 * abs(b), 1e-5)"')
+    result = lampfit.fit(model, pd.DataFrame({"y": [0.5]}), starts=1, workers=1)
+    b, c = np.meshgrid(*[np.linspace(-6, 6, 601)] * 2)
+    exact = np.array([0.5 + 0.2 * np.sin(2 * b) * c + 0.1 * np.abs(b), b, c]).reshape(3, -1)
+    weights = stats.norm.pdf(exact).prod(axis=0)
+    mean, sd = np.average(exact, 1, weights), np.sqrt(np.diag(np.cov(exact, aweights=weights)))
+    assert result.converged and result.summary.sampling.walkers == 32
+    assert np.abs((result.parameters["mean"] - mean) / sd).max() < 0.08
+    assert list(result.parameters["sd"]) == pytest.approx(sd, rel=0.06)
+
+
+def test_half_a_round_joins_the_round_before_at_even_spacing():
+    def draws(steps):
+        return Draws(steps[None, :, None, None], steps[None, :, None], steps[-1], 512, 0)
+
+    joined = draws(np.arange(1056, 1537, 32)).after(draws(np.arange(528, 1025, 16)))
+    assert list(joined.z.ravel()) == list(range(544, 1537, 32)) and (joined.steps, joined.kept_steps) == (1536, 1024)
 
 
 @pytest.mark.parametrize(
@@ -62,5 +87,6 @@ def test_after_a_minute_a_run_says_whether_convergence_is_in_sight(monkeypatch, 
     outlook.report(64)
     assert not capsys.readouterr().err
     now[0] = 60
-    outlook.learn(2, np.array([20, per_walker]), np.full(2, np.inf), np.array([20, 2.5]).clip(20 * (per_walker < 2)))
+    in_tails = np.array([20, 2.5]).clip(20 * (per_walker < 2))
+    outlook.learn(128, Mixing(np.array([20, per_walker]), np.full(2, np.inf), in_tails))
     assert "to go" in outlook.report(128) and words in capsys.readouterr().err

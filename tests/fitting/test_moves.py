@@ -11,10 +11,11 @@ from lampfit.fitting.density.slopes import Slopes
 from lampfit.fitting.density.space import Space
 from lampfit.fitting.density.transforms import Transform
 from lampfit.fitting.sampling import moves
-from lampfit.fitting.sampling.bend import Bend
 from lampfit.fitting.sampling.hamiltonian import HamiltonianMove
 from lampfit.fitting.sampling.mixture import of_normals
 from lampfit.fitting.sampling.proposal import Part, Proposal
+from lampfit.fitting.sampling.section import Sections
+from lampfit.fitting.sampling.sheet import Sheet, Surface
 from lampfit.fitting.sampling.warp import Warp, no_warp
 
 WALKERS = 3000
@@ -44,14 +45,12 @@ def on_conjugate(target_of):
 
 
 def mixture_move(rung, screen=None):
-    """With a poor proposal of two parts, one of them bent and warped."""
+    """With a poor proposal of two parts, one of them warped."""
     warp = Warp(np.array([[-6, -3, -2.5, -1, -0.8, 0, 0.2, 2], [-4, -3.5, -2, -1.8, -1, -0.9, 1, 2]]))
-    heights = np.array([0.2, 0.1, 0.3, -0.1, 0.02, 0, 0.01])
-    bend = Bend(np.array([0.2, -0.1]), np.array([[1.2, 0.4], [-0.3, 1.1]]), heights, np.array([[-2.0], [3]]))
     covariances = np.array([[[1, 0.4], [0.4, 0.5]], [[0.3, 0], [0, 1]]])
     first = of_normals(np.array([0.7, 0.3]), np.array([[0.5, 0], [-1, 1]]), covariances).with_safety()
     second = of_normals(np.ones(1), np.array([[-2.0, -1]]), covariances[:1])
-    proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first, bend), Part(no_warp(2), second)))
+    proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first), Part(no_warp(2), second)))
 
     def make(density, random):
         strides = np.eye(len(moves.STRIDES))[rung]
@@ -76,13 +75,11 @@ def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugat
     ("owner", "name", "broken"),
     [
         (Warp, "forward", lambda right: lambda *a: (right(*a)[0], 0)),
-        (Bend, "backward", lambda right: lambda self, x: right(self, x) * 0.8),
         (Proposal, "assess", lambda right: lambda *a: (0 * right(*a)[0], right(*a)[1])),
         (Proposal, "assess", lambda right: lambda *a: (right(*a)[0], 0 * right(*a)[1] + 0.02)),
     ],
     ids=[
         "no Jacobian of the warp",
-        "a bend that is not undone",
         "no proposal ratio",
         "part chosen without regard to the walker",
     ],
@@ -90,6 +87,29 @@ def test_mixture_move_at_any_stride_and_however_harsh_its_first_test(on_conjugat
 def test_a_broken_mixture_move_is_seen(on_conjugate, monkeypatch, owner, name, broken):
     monkeypatch.setattr(owner, name, broken(getattr(owner, name)))
     assert on_conjugate(mixture_move(1)) < 1e-5
+
+
+def sheet_move(least_prior=-np.inf, least_density=-np.inf):
+    """With a surface that aims badly, and a poor proposal along it."""
+    heights, box = np.array([0.2, 0.1, 0.3, -0.1, 0.02, 0, 0.01]), np.array([[-2.0], [3]])
+    surface = Surface(np.array([0.2, -0.1]), np.array([[1.2, 0.4], [-0.3, 1.1]]), heights, box)
+    part = Part(no_warp(1), of_normals(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1))).with_safety())
+
+    def make(density, random):
+        sheet = Sheet(surface, Proposal(np.ones(1), (part,)), density.target, least_prior, least_density)
+        return moves.SheetMove(density, sheet, 2, random)
+
+    return make
+
+
+@pytest.mark.parametrize("least", [(), (-4.5, -np.inf), (-np.inf, -5)])
+def test_sheet_move_however_much_it_leaves_untraced(on_conjugate, least):
+    assert on_conjugate(sheet_move(*least), steps=10) > 0.001
+
+
+def test_a_sheet_move_without_the_density_of_its_trace_is_seen(on_conjugate, monkeypatch):
+    monkeypatch.setattr(Sections, "log_density", lambda self, x: 0 * x)
+    assert on_conjugate(sheet_move(), steps=10) < 1e-5
 
 
 @pytest.mark.parametrize("which", [0, 1])
