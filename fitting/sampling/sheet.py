@@ -134,7 +134,7 @@ def fit_sheet(target: Target, chain: Floats, draws: float, regions: Proposal, ra
 
 
 def _surface(points: Floats, axes: Floats) -> Surface:
-    centre = np.median(points, axis=0)
+    centre: Floats = np.median(points, axis=0)
     x: Floats = (np.unique(points, axis=0) - centre) @ np.linalg.inv(axes)
     box = np.array([x[:, 1:].min(axis=0), x[:, 1:].max(axis=0)])
     terms, weights = _terms(x[:, 1:], box), np.ones(len(x))
@@ -143,7 +143,7 @@ def _surface(points: Floats, axes: Floats) -> Surface:
         heights = np.linalg.solve(terms * weights @ terms.T + _RIDGE * np.eye(len(terms)), terms * weights @ x[:, 0])
         misses = np.abs(x[:, 0] - heights @ terms)
         weights = 1 / (1 + (misses / max(3 * np.median(misses), 1e-300)) ** 2)
-    return Surface(centre, axes, heights, box)
+    return Surface(centre, axes, np.asarray(heights, dtype=np.float64), box)
 
 
 def _terms(x: Floats, box: Floats) -> Floats:
