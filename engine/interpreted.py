@@ -38,16 +38,19 @@ def solve_with_scipy(
     """By LSODA; or, as the `other` method, by DOP853 and BDF."""
     if system.delays:
         raise InputError("lag() works only in a model file. Write the rates as expressions, not as a Python function.")
-    solution = Solution.blank(system, inputs.shape[1], len(times))
+    # Sets that differ only in what the equations do not read, such as a scatter, are solved once.
+    given = inputs if sizes is None else np.vstack([inputs, sizes])
+    _, distinct, twins = np.unique(np.pad(given, ((1, 0), (0, 0))), axis=1, return_index=True, return_inverse=True)
+    solution = Solution.blank(system, len(distinct), len(times))
     if sizes is not None:
-        solution.sizes[:] = sizes
+        solution.sizes[:] = sizes[:, distinct]
     solver = _Solver(system, times, end, settings, other, solution)
     # SciPy warns of a failure as well as reporting it.
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="scipy")
-        for index, column in enumerate(inputs.T):
+        for index, column in enumerate(inputs.T[distinct]):
             solution.status[index] = solver.solve(dict(zip(system.parameters, column, strict=True)), index)
-    return solution
+    return solution.only(twins.ravel())
 
 
 class _Solver:

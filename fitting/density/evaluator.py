@@ -174,9 +174,12 @@ class Evaluator:
                 return found
         lower, upper = np.array([(slot.parameter.min, slot.parameter.max) for slot in self.vector.slots]).T
         step = directions * (_DIFFERENCE_STEP if self._batches else 1e-6)
-        sets = np.clip(np.concatenate([values + step, values - step, values[None]]), lower, upper)
+        # SciPy's solves are dear, so there rough slopes stay rough, and look to one side.
+        is_rough = self.model.is_python and bool(self._batches) and settings.rtol > 1e-8
+        behind = step * (values + step > upper) if is_rough else step
+        sets = np.clip(np.concatenate([values + step, values - behind, values[None]]), lower, upper)
         offsets = (sets[:-1] - values).sum(axis=1, keepdims=True) / np.tile(scales, 2)[:, None]
-        found = self(sets, replace(settings, rtol=min(settings.rtol / 10, 1e-9))).values
+        found = self(sets, replace(settings, rtol=min(settings.rtol / 10, 1 if is_rough else 1e-9))).values
         return [
             [_difference(np.broadcast_to(value, (len(sets), rows.count)), offsets) for value in results]
             for rows, results in zip(self.rows, found, strict=True)

@@ -17,7 +17,7 @@ from .diagnostics import LEAST_PER_WALKER, Mixing
 from .hamiltonian import is_hamiltonian
 from .outlook import Outlook
 from .proposal import Proposal
-from .sheet import Sheet, fit_sheet
+from .sheet import Sheet, fit_sheet, is_thin
 from .tolerance import with_loosest_safe_settings
 
 # Each round keeps this many of its steps, so memory does not grow with its length.
@@ -83,18 +83,20 @@ class Rounds:
 
     def learn(self, draws: Draws, mixing: Mixing, regions: Proposal) -> None:
         """From a whole round that did not pass."""
-        length, shortfall = draws.kept_steps, mixing.shortfalls.max()
         self._outlook.learn(draws.steps, mixing)
-        self._promising = draws if length >= _LONG_ROUND and shortfall <= _NEARLY else None
-        is_slow = length >= _ROUND_BEFORE_SHEET and mixing.per_walker.min() < LEAST_PER_WALKER / 2
-        if not (self._sheet or is_slow) or self.target.space.size == 1 or is_hamiltonian(self.target):
-            return
-        chain, random = np.hstack(list(draws.z)), generator(self._seed, "sheet", self._stretch)
-        job = partial(fit_sheet, self.target, chain, mixing.per_walker.min() * chain.shape[1], regions, random)
-        (found,) = self._workers.map(f"{self._key}-sheet-{self._stretch}", [job])
-        if self._sheet or found["is_sheet"]:
-            self._sheet = found
-            self._states = [own | {"coords": own["coords"][:_SHEET_WALKERS]} for own in self._states]
+        self._promising = draws if draws.kept_steps >= _LONG_ROUND and mixing.shortfalls.max() <= _NEARLY else None
+        if self._sheet or self._may_be_sheet(draws, mixing):
+            chain, random = np.hstack(list(draws.z)), generator(self._seed, "sheet", self._stretch)
+            job = partial(fit_sheet, self.target, chain, mixing.per_walker.min() * chain.shape[1], regions, random)
+            (found,) = self._workers.map(f"{self._key}-sheet-{self._stretch}", [job])
+            if self._sheet or found["is_sheet"]:
+                self._sheet = found
+                self._states = [own | {"coords": own["coords"][:_SHEET_WALKERS]} for own in self._states]
+
+    def _may_be_sheet(self, draws: Draws, mixing: Mixing) -> bool:
+        is_slow = draws.kept_steps >= _ROUND_BEFORE_SHEET and mixing.per_walker.min() < LEAST_PER_WALKER / 2
+        has_mixture = self.target.space.size > 1 and not is_hamiltonian(self.target)
+        return is_slow and has_mixture and is_thin(self.target, np.vstack(list(draws.z[:, -1, :_SHEET_WALKERS])))
 
     def _job(self, index: int, first: int, points: int, thin: int) -> Job:
         state, seed = ensemble.without_chain(self._states[index]), (self._seed, "ensemble", index, self._stretch)

@@ -102,16 +102,25 @@ class Sheet:
         return trace(log_density, len(feet), self.least_density)
 
 
+def is_thin(target: Target, points: Floats) -> bool:
+    """Whether at most of these points the posterior is far thinner in one direction than in any other."""
+    stiffness = np.linalg.eigvalsh(_shapes(target, points))
+    return bool(np.mean(stiffness[:, -1] > _THINNER**2 * stiffness[:, -2]) > 0.5)
+
+
+def _shapes(target: Target, points: Floats) -> Floats:
+    """The curvatures, each of size 1. They are in the prior's widths, so that uninformed directions are uncorrelated."""
+    widths = prior_widths(target.space)
+    precisions = Slopes(target, with_jacobian=True)(points).precision * widths * widths[:, None]
+    return np.asarray(np.nan_to_num(precisions / np.einsum("nii->n", precisions)[:, None, None], posinf=0, neginf=0))
+
+
 def fit_sheet(target: Target, chain: Floats, draws: float, regions: Proposal, random: np.random.Generator) -> Arrays:
-    """From a (step, walker, coordinate) chain with so many effective draws. `is_sheet` says whether there is one."""
+    """From a (step, walker, coordinate) chain with so many effective draws. `is_sheet` says if it serves."""
     points, size = chain.reshape(-1, chain.shape[2]), chain.shape[2]
-    # In the prior's widths, the directions of which the data say nothing come last, and are uncorrelated.
-    widths, some = prior_widths(target.space), random.choice(points, _CURVATURES)
-    precisions = Slopes(target, with_jacobian=True)(some).precision * widths * widths[:, None]
-    shapes = np.nan_to_num(precisions / np.einsum("nii->n", precisions)[:, None, None], posinf=0, neginf=0)
-    directions, stiffness = np.linalg.eigh(shapes.mean(axis=0))[1], np.linalg.eigvalsh(shapes)
+    some = random.choice(points, _CURVATURES)
     held_out = np.tile(np.arange(chain.shape[1]) % 4 == 0, len(chain))
-    axes = directions[:, ::-1].T * widths
+    axes = np.linalg.eigh(_shapes(target, some).mean(axis=0))[1][:, ::-1].T * prior_widths(target.space)
     axes[0] *= 2 * robust_spread(_surface(points[~held_out], axes).split(points[held_out])[1])
     surface = _surface(points, axes)
     places = surface.split(points)[0]
@@ -129,8 +138,7 @@ def fit_sheet(target: Target, chain: Floats, draws: float, regions: Proposal, ra
         "rtol": np.array(10 * with_loosest_safe_settings(target, points, exempt_share=0.5).settings.rtol),
         "least": np.array([target.prior(points)[1].min() - _PRIOR_MARGIN, target.log_density(some)[0].min()]),
     }
-    is_thin = np.mean(stiffness[:, -1] > _THINNER**2 * stiffness[:, -2]) > 0.5
-    return found | {"is_sheet": np.array(is_thin and Sheet.of(target, found).share_found(some, random) > _FOUND)}
+    return found | {"is_sheet": np.array(Sheet.of(target, found).share_found(some, random) > _FOUND)}
 
 
 def _surface(points: Floats, axes: Floats) -> Surface:
