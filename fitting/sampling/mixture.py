@@ -9,13 +9,15 @@ import numpy as np
 from scipy.special import gammaln
 
 from ...common.types import Floats
-from .warp import Warp, fit_warp, no_warp
+from .warp import Warp, fit_powers, fit_warp, no_warp
 
 _FREEDOM = 10.0
 # One wide Cauchy component bounds the ratio of posterior to proposal, so that no walker sticks in a heavy tail.
 _SAFETY_WEIGHT, _SAFETY_WIDTH = 0.08, 1.3
 _SIZES = (2, 4, 8, 16)
 _ITERATIONS, _WORTH_DOUBLING = 10, 0.03
+# A power cuts one tail short, so it must gain this much log density.
+_WORTH_POWERS = 0.5
 _FITS, _THOROUGH = 4, 25
 
 
@@ -94,7 +96,9 @@ def fit_mixture(
         scores, log_jacobian = warp.forward(held_out)
         return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
 
-    best = max((candidate(warp, 1) for warp in (no_warp(training.shape[1]), fit_warp(training))), key=lambda c: c[0])
+    best = max((candidate(warp, 1) for warp in (no_warp(informed), fit_warp(training))), key=lambda c: c[0])
+    if (powered := candidate(fit_powers(training), 1))[0] > best[0] + _WORTH_POWERS:
+        best = powered
     for count in (count for count in _SIZES if count >= before):
         larger = candidate(best[1], count)
         if larger[0] < best[0] + _WORTH_DOUBLING:

@@ -109,7 +109,7 @@ def is_thin(target: Target, points: Floats) -> bool:
 
 
 def _shapes(target: Target, points: Floats) -> Floats:
-    """The curvatures, each of size 1. They are in the prior's widths, so that uninformed directions are uncorrelated."""
+    """The curvatures, each of size 1. They are in the prior's widths, where uninformed directions are uncorrelated."""
     widths = prior_widths(target.space)
     precisions = Slopes(target, with_jacobian=True)(points).precision * widths * widths[:, None]
     return np.asarray(np.nan_to_num(precisions / np.einsum("nii->n", precisions)[:, None, None], posinf=0, neginf=0))
@@ -130,6 +130,7 @@ def fit_sheet(target: Target, chain: Floats, draws: float, regions: Proposal, ra
     for part in regions.parts if len(regions.parts) > 1 else ():
         mixture = part.mixture
         known = surface.split(Part(part.warp, replace(mixture, freedoms=mixture.freedoms + 30)).draw(1000, random))[0]
+        known = known[np.isfinite(known).all(axis=1)]
         spread = np.cov(known.T).reshape(1, size - 1, size - 1)
         parts.append(Part(no_warp(size - 1), of_normals(np.ones(1), known.mean(axis=0)[None], spread)))
     found = {

@@ -11,6 +11,7 @@ from lampfit.fitting.sampling.diagnostics import Mixing, diagnose, tail_ess, wal
 from lampfit.fitting.sampling.outlook import Outlook
 from lampfit.fitting.sampling.rounds import Draws
 from lampfit.fitting.sampling.section import trace
+from lampfit.fitting.sampling.warp import fit_powers
 
 
 def test_eighty_groups_against_the_closed_form(model_of):
@@ -63,6 +64,28 @@ def test_a_thin_wavy_sheet_against_its_closed_form(model_of):
     assert result.converged and result.summary.sampling.walkers == 32
     assert np.abs((result.parameters["mean"] - mean) / sd).max() < 0.08
     assert list(result.parameters["sd"]) == pytest.approx(sd, rel=0.06)
+
+
+def test_powers_straighten_a_ridge_along_which_a_sum_is_fixed():
+    random = np.random.default_rng(0)
+    a, other = random.beta(6, 6, 1000), random.normal(size=1000)
+    z = np.column_stack([np.log(a), np.log(random.normal(1 - a, 0.002)), other])
+    warp = fit_powers(z)
+    scores, log_jacobian = warp.forward(z)
+    assert warp.powers[0] == pytest.approx([1, 1, 0], abs=0.06) and warp.backward(scores) == pytest.approx(z)
+    jacobian = (warp.forward(z[0] + 1e-7 * np.eye(3))[0] - scores[0]) / 1e-7
+    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_jacobian[0], abs=1e-5)
+
+
+def test_five_sums_that_the_data_fix_against_their_closed_form(model_of):
+    """Given their sum, the share of the first of two gamma variables is beta."""
+    parameters = "\n".join(f'{name} = {{ value = 1, by = "site", prior = "gamma(4, 4)" }}' for name in "ab")
+    data = pd.DataFrame({"site": list("vwxyz"), "y": [1.0, 1.5, 2, 2.5, 3]})
+    result = lampfit.fit(model_of(parameters, 'y = "normal(a + b, 0.02)"'), data, workers=1)
+    share, totals = stats.beta(4, 4), np.tile(data["y"], 2)
+    assert result.converged
+    assert list(result.parameters["mean"]) == pytest.approx(totals * share.mean(), rel=0.02)
+    assert list(result.parameters["sd"]) == pytest.approx(totals * share.std(), rel=0.05)
 
 
 def test_half_a_round_joins_the_round_before_at_even_spacing():

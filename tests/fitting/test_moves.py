@@ -45,12 +45,13 @@ def on_conjugate(target_of):
 
 
 def mixture_move(rung, screen=None):
-    """With a poor proposal of two parts, one of them warped."""
+    """With a poor proposal of two parts, warped in the two ways."""
     warp = Warp(np.array([[-6, -3, -2.5, -1, -0.8, 0, 0.2, 2], [-4, -3.5, -2, -1.8, -1, -0.9, 1, 2]]))
     covariances = np.array([[[1, 0.4], [0.4, 0.5]], [[0.3, 0], [0, 1]]])
     first = of_normals(np.array([0.7, 0.3]), np.array([[0.5, 0], [-1, 1]]), covariances).with_safety()
     second = of_normals(np.ones(1), np.array([[-2.0, -1]]), covariances[:1])
-    proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first), Part(no_warp(2), second)))
+    powers = replace(no_warp(2), powers=np.array([[0.3, -0.5], [-0.2, 0.4]]))
+    proposal = Proposal(np.array([0.6, 0.4]), (Part(warp, first), Part(powers, second)))
 
     def make(density, random):
         strides = np.eye(len(moves.STRIDES))[rung]
