@@ -16,7 +16,8 @@ _FREEDOM = 10.0
 _SAFETY_WEIGHT, _SAFETY_WIDTH = 0.08, 1.3
 _SIZES = (2, 4, 8, 16)
 _ITERATIONS, _WORTH_DOUBLING = 10, 0.03
-# A power cuts one tail short, so it must gain this much log density.
+# Powers cut one tail short, so they must gain this much log density. They may lose as much to quantiles, since only
+# they follow a ridge on beyond the draws.
 _WORTH_POWERS = 0.5
 _FITS, _THOROUGH = 4, 25
 
@@ -96,9 +97,11 @@ def fit_mixture(
         scores, log_jacobian = warp.forward(held_out)
         return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
 
-    best = max((candidate(warp, 1) for warp in (no_warp(informed), fit_warp(training))), key=lambda c: c[0])
-    if (powered := candidate(fit_powers(training), 1))[0] > best[0] + _WORTH_POWERS:
-        best = powered
+    plain, skewed, powered = (
+        candidate(warp, 1) for warp in (no_warp(informed), fit_warp(training), fit_powers(training))
+    )
+    is_ridge = powered[0] > max(plain[0] + _WORTH_POWERS, skewed[0] - _WORTH_POWERS)
+    best = powered if is_ridge else skewed if skewed[0] > plain[0] else plain
     for count in (count for count in _SIZES if count >= before):
         larger = candidate(best[1], count)
         if larger[0] < best[0] + _WORTH_DOUBLING:
