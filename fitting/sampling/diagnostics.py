@@ -80,11 +80,22 @@ def tail_ess(draws: Floats) -> Floats:
     The moves are reversible, so a tail that walkers are slow to leave is one that they are slow to reach. Coming from
     the centre, every ensemble then has too little of it, and they agree.
     """
+    return np.asarray(_ess_by_side(draws).min(axis=0))
+
+
+def _ess_by_side(draws: Floats) -> Floats:
     low, high = np.quantile(draws, [0.01, 0.99], axis=(0, 1, 2))
     inside = np.array([draws < low, draws > high])
     share = inside.mean(axis=(1, 2, 3))
     between = inside.mean(axis=2).var(axis=(1, 2))
-    return np.asarray(np.where(between > 0, share * (1 - share) / np.maximum(between, 1e-300), np.inf).min(axis=0))
+    return np.where(between > 0, share * (1 - share) / np.maximum(between, 1e-300), np.inf)
+
+
+def slowest_tails(draws: Floats) -> list[Ints]:
+    """The slowest tail, and both of the slowest coordinate: for each, the flattened draws in order from its far end."""
+    points, by_side, slowest = draws.reshape(-1, draws.shape[-1]), _ess_by_side(draws), walker_ess(draws).argmin()
+    tails = dict.fromkeys([(0, slowest), (1, slowest), np.unravel_index(by_side.argmin(), by_side.shape)])
+    return [np.argsort(points[:, coordinate] * (1 - 2 * side), kind="stable") for side, coordinate in tails]
 
 
 def mode_ess(draws: Floats, labels: Ints) -> Floats:

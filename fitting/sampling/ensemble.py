@@ -25,6 +25,7 @@ from .moves import (
 )
 from .proposal import Part, Proposal
 from .sheet import Sheet
+from .tail_proposal import with_tails
 
 # With several modes, at least this share of the proposals is set aside for jumps between them.
 _JUMPS = 0.25
@@ -89,7 +90,7 @@ def advance(
         hamiltonian, state = _hamiltonian(density, state, warm_up, random)
         others = [(hamiltonian, 0.7)]
     others += _centred(density, state, random)
-    proposal, rest = Proposal.of(state), 1 - sum(weight for _, weight in others)
+    proposal, rest = with_tails(Proposal.of(state), state), 1 - sum(weight for _, weight in others)
     share = rest * max(state["strides"][0], _JUMPS * (len(proposal.parts) > 1))
     fresh = FreshMove(density, proposal, int(np.clip(points * thin * share / 4, 1, _MOST_BATCHED)), random)
     local = MixtureMove(density, proposal, state["strides"] * (STRIDES < 1), random)

@@ -89,17 +89,15 @@ def fit_mixture(
     """Fit (draw, coordinate) points. The held-out ones choose whether to warp, and how far the number of components
     grows from what it was `before`. Their mean log density comes first in the result."""
 
-    informed = training.shape[1]
+    size = training.shape[1]
 
     def candidate(warp: Warp, count: int) -> tuple[float, Warp, Mixture]:
         points = warp.forward(training)[0]
-        mixture = _improve(_seeded(points, count, informed, random), points, informed, _ITERATIONS if count > 1 else 3)
+        mixture = _improve(_seeded(points, count, size, random), points, size, _ITERATIONS if count > 1 else 3)
         scores, log_jacobian = warp.forward(held_out)
         return float(np.mean(mixture.with_safety().assess(scores)[0] + log_jacobian)), warp, mixture
 
-    plain, skewed, powered = (
-        candidate(warp, 1) for warp in (no_warp(informed), fit_warp(training), fit_powers(training))
-    )
+    plain, skewed, powered = (candidate(warp, 1) for warp in (no_warp(size), fit_warp(training), fit_powers(training)))
     is_ridge = powered[0] > max(plain[0] + _WORTH_POWERS, skewed[0] - _WORTH_POWERS)
     best = powered if is_ridge else skewed if skewed[0] > plain[0] else plain
     for count in (count for count in _SIZES if count >= before):
@@ -108,7 +106,7 @@ def fit_mixture(
             break
         best = larger
     score, warp, mixture = best
-    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], informed, 2).with_safety()
+    return score, warp, _improve(mixture, warp.forward(np.vstack([training, held_out]))[0], size, 2).with_safety()
 
 
 def averaged_mixture(points: Floats, count: int, informed: int, random: np.random.Generator) -> Mixture:

@@ -18,13 +18,16 @@ from .hamiltonian import is_hamiltonian
 from .outlook import Outlook
 from .proposal import Proposal
 from .sheet import Sheet, fit_sheet, is_thin
+from .tail_proposal import fit_tails
 from .tolerance import with_loosest_safe_settings
 
 # Each round keeps this many of its steps, so memory does not grow with its length.
 POINTS = 32
 _STEPS_PER_JOB, _HAMILTONIAN_STEPS_PER_JOB = 256, 64
-# A long round that was at most so many times too short is kept, and joined to the first half of the next.
-_LONG_ROUND, _NEARLY = 512, 2.5
+# After a round this long, the slowest tails get proposals of their own.
+_ROUND_BEFORE_TAILS = 256
+# A round on a sheet that was at most so many times too short is kept, and joined to the first half of the next.
+_NEARLY = 2.5
 # A sheet is looked for after a round this long, in which walkers had under half of the effective draws that they need.
 _ROUND_BEFORE_SHEET = 128
 # A move on a sheet takes about a dozen solves. So it has fewer walkers, and counts as this many steps.
@@ -71,20 +74,23 @@ class Rounds:
         per_job = max(1, (_HAMILTONIAN_STEPS_PER_JOB if is_hamiltonian(self.target) else _STEPS_PER_JOB) // thin)
         for first in range(0, points, per_job):
             if before and 2 * first == points and 2 * before.kept_steps == length:
-                yield _gathered(stretches, begun, length // 2).after(before)
+                yield self._gathered(stretches, begun, length // 2).after(before)
             jobs = [self._job(index, first, min(per_job, points - first), thin) for index in range(len(self._states))]
             label = self._outlook.report(begun + first * thin)
             self._states = list(self._workers.map(f"{self._key}-{self._stretch}", jobs, label))
             stretches.append(self._states)
             self._stretch += 1
-        draws = _gathered(stretches, begun, length)
+        draws = self._gathered(stretches, begun, length)
         self._warm_ups = [chain if begun else chain[points // 2 :] for chain in draws.z]
         yield draws
 
     def learn(self, draws: Draws, mixing: Mixing, regions: Proposal) -> None:
         """From a whole round that did not pass."""
         self._outlook.learn(draws.steps, mixing)
-        self._promising = draws if draws.kept_steps >= _LONG_ROUND and mixing.shortfalls.max() <= _NEARLY else None
+        self._promising = draws if self._sheet and mixing.shortfalls.max() <= _NEARLY else None
+        if draws.kept_steps >= _ROUND_BEFORE_TAILS and not (self._sheet or is_hamiltonian(self.target)):
+            (tails,) = self._workers.map(f"{self._key}-tails-{self._stretch}", [partial(fit_tails, draws.z)])
+            self._states = [own | tails for own in self._states]
         if self._sheet or self._may_be_sheet(draws, mixing):
             chain, random = np.hstack(list(draws.z)), generator(self._seed, "sheet", self._stretch)
             job = partial(fit_sheet, self.target, chain, mixing.per_walker.min() * chain.shape[1], regions, random)
@@ -106,11 +112,11 @@ class Rounds:
         warm_up = None if first else self._warm_ups[index]
         return partial(ensemble.advance, self.target, state, warm_up, points, thin, seed)
 
-
-def _gathered(stretches: list[list[Arrays]], begun: int, length: int) -> Draws:
-    z, log_density = (
-        np.concatenate([[own[name] for own in done] for done in stretches], axis=1)
-        for name in ("chain", "log_densities")
-    )
-    failures = sum(int(own["failures"]) for done in stretches for own in done)
-    return Draws(z, log_density, begun + length, length, failures / (len(z) * z.shape[2] * length))
+    def _gathered(self, stretches: list[list[Arrays]], begun: int, length: int) -> Draws:
+        z, log_density = (
+            np.concatenate([[own[name] for own in done] for done in stretches], axis=1)
+            for name in ("chain", "log_densities")
+        )
+        moves = len(z) * z.shape[2] * length / (_SHEET_STEPS if self._sheet else 1)
+        failures = sum(int(own["failures"]) for done in stretches for own in done)
+        return Draws(z, log_density, begun + length, length, failures / moves)

@@ -1,4 +1,4 @@
-"""Run independent ensembles in rounds of doubling length, until one round passes the diagnostics by itself.
+"""Run independent ensembles in rounds of doubling length, until the latest draws pass the diagnostics.
 
 Earlier rounds are warm-up: they tune the proposals and are then discarded. With several regions, their pilot runs
 take the place of the first round.

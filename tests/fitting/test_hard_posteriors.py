@@ -8,9 +8,12 @@ from scipy import stats
 import lampfit
 from lampfit.engine import progress
 from lampfit.fitting.sampling.diagnostics import Mixing, diagnose, tail_ess, walker_ess
+from lampfit.fitting.sampling.mixture import fit_mixture
 from lampfit.fitting.sampling.outlook import Outlook
+from lampfit.fitting.sampling.proposal import Part, Proposal
 from lampfit.fitting.sampling.rounds import Draws
 from lampfit.fitting.sampling.section import trace
+from lampfit.fitting.sampling.tail_proposal import fit_tails, with_tails
 from lampfit.fitting.sampling.warp import fit_powers
 
 
@@ -35,6 +38,18 @@ def test_a_tail_that_holds_its_walkers_is_noticed_where_r_hat_is_not():
     draws[:, 8:28, 0] += 5
     found = diagnose(draws[..., 0], walker_ess(draws)[0], in_tails=tail_ess(draws)[0])
     assert found.r_hat < 1.01 and found.per_walker > 8 and "tail" in found.complaint
+
+
+def test_a_slow_tail_gets_proposals_that_follow_its_bend_beyond_the_draws():
+    """Walkers hardly move in the first coordinate, and the second is its square."""
+    random = np.random.default_rng(0)
+    a = random.normal(size=(4, 1, 128)) + random.normal(0, 0.2, (4, 32, 128))
+    z = np.stack([a, a**2 + random.normal(0, 0.05, a.shape), random.normal(size=a.shape)], axis=-1)
+    plain = Proposal(np.ones(1), (Part(*fit_mixture(z[:3].reshape(-1, 3), z[3].reshape(-1, 3), 0, random)[1:]),))
+    beyond = np.array([[edge, edge**2, 0] for edge in (a.min() - 0.2, a.max() + 0.2)])
+    drawn = with_tails(plain, fit_tails(z)).draw(20_000, random)
+    assert (with_tails(plain, fit_tails(z)).log_density(beyond) > plain.log_density(beyond) + 1).all()
+    assert np.mean(np.abs(drawn[:, 0]) > 2) > 2 * np.mean(np.abs(a) > 2)
 
 
 @pytest.mark.parametrize(
