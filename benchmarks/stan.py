@@ -2,8 +2,9 @@
 
     python benchmarks/stan.py [hare-lynx | community]
 
-Both run on one core, and compiling is not counted. Stan's time is its warm-up and sampling, in four chains that start
-at the best fit. lampfit's includes its search and its checks. The rate is that of the slowest parameter.
+Both run on one core, and compiling is not counted. Stan's time is its warm-up and sampling, in chains that start at
+the best fit: four for hare-lynx, and one for the community, which takes minutes. lampfit's includes its search and its
+checks. The rate is that of the slowest parameter.
 """
 
 import subprocess
@@ -65,7 +66,7 @@ model <- stan_model("model.stan", boost_lib = "/usr/include")
 data <- list(times = 1:20, counts = as.matrix(read.csv("data.csv")))
 best <- function() list(p = c({p}), start = c({start}), sigma = as.array(c({sigma})))
 for (seed in 1:{seeds}) {{
-  fit <- sampling(model, data, seed = seed, init = best, warmup = 500, iter = 2500, refresh = 0,
+  fit <- sampling(model, data, seed = seed, init = best, chains = {chains}, warmup = 500, iter = 2500, refresh = 0,
                   control = list(metric = "dense_e"))
   cat("RATE", min(head(apply(as.array(fit), 3, ess_bulk), -1)) / sum(get_elapsed_time(fit)), "\\n")
 }}
@@ -99,7 +100,9 @@ def with_stan(text, counts, best, rates, seeds):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.stan").write_text(text)
         counts.to_csv(Path(folder, "data.csv"), index=False)
-        Path(folder, "run.R").write_text(SCRIPT.format(p=p, start=start, sigma=sigma, seeds=seeds))
+        Path(folder, "run.R").write_text(
+            SCRIPT.format(p=p, start=start, sigma=sigma, seeds=seeds, chains=4 if seeds > 1 else 1)
+        )
         printed = subprocess.run(["Rscript", "run.R"], cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
     return [float(line.split()[1]) for line in printed.splitlines() if line.startswith("RATE")]
 
