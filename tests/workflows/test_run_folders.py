@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import lampfit
+from lampfit.engine.workers import _CHECKPOINT_FORMAT
 from lampfit.workflows.folder import locked
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -139,13 +140,13 @@ def stop_at(process, folder, checkpoint, how):
 
 def test_ctrl_c_and_kill_resume_to_the_uninterrupted_result(tmp_path, uninterrupted):
     folder = tmp_path / "run"
-    message = stop_at(start(folder, "--workers=2"), folder, "2-start-0.npz", signal.SIGINT)
+    message = stop_at(start(folder, "--workers=2"), folder, f"{_CHECKPOINT_FORMAT}-start-0.npz", signal.SIGINT)
     assert "--resume" in message and "Traceback" not in message
-    stop_at(start(folder, "--workers=2", "--resume"), folder, "2-steps-1-1.npz", signal.SIGKILL)
+    stop_at(start(folder, "--workers=2", "--resume"), folder, f"{_CHECKPOINT_FORMAT}-steps-1-1.npz", signal.SIGKILL)
     with pytest.raises(lampfit.InputError, match="not finished"):
         lampfit.load_run(folder)
-    kept = (folder / ".checkpoints" / "2-steps-1-0.npz").read_bytes()
-    (folder / ".checkpoints" / "2-steps-1-0.npz").write_bytes(kept[: len(kept) // 2])
+    kept = (folder / ".checkpoints" / f"{_CHECKPOINT_FORMAT}-steps-1-0.npz").read_bytes()
+    (folder / ".checkpoints" / f"{_CHECKPOINT_FORMAT}-steps-1-0.npz").write_bytes(kept[: len(kept) // 2])
     last = start(folder, "--workers=3", "--resume")
     assert last.wait() == 0, last.stderr.read()
     resumed = lampfit.load_run(folder)
@@ -179,7 +180,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(tmp_path, uni
             client.wait_for_workers(2, timeout=120)
             fitting = start(tmp_path / "run", "--scheduler", client.scheduler.address)
             processes.append(fitting)
-            while not (tmp_path / "run" / ".checkpoints" / "2-steps-0-0.npz").exists():
+            while not (tmp_path / "run" / ".checkpoints" / f"{_CHECKPOINT_FORMAT}-steps-0-0.npz").exists():
                 assert fitting.poll() is None, fitting.stderr.read()
                 time.sleep(0.01)
             processes[1].kill()
