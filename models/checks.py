@@ -22,12 +22,14 @@ def in_dependency_order(uses: Mapping[str, Iterable[str]], place: str) -> list[s
 
 
 def prior_order(model: Model) -> list[str]:
-    """The parameters, each after those that its prior names."""
+    """The parameters, each after those that its prior and its bounds name."""
     uses = {
-        name: names_in(*model.expand(parameter.prior.arguments)) if parameter.prior else []
+        name: names_in(
+            *model.expand([*(parameter.prior.arguments if parameter.prior else ()), *parameter.moving_bounds])
+        )
         for name, parameter in model.parameters.items()
     }
-    return in_dependency_order(uses, f"{model.origin}, the priors")
+    return in_dependency_order(uses, f"{model.origin}, the priors and bounds")
 
 
 def check_model(model: Model) -> None:
@@ -45,6 +47,7 @@ def check_model(model: Model) -> None:
     prior_order(model)
     for parameter in model.parameters.values():
         _check_prior(model, parameter)
+        _check_bounds(model, parameter)
     for place, roots in model.expressions().items():
         for node in walk(roots):
             if node.op == "pulse":
@@ -105,6 +108,19 @@ def _check_output(model: Model, root: Node, place: str) -> None:
             if any(inner.op in REDUCTIONS for inner in walk(node.args)):
                 raise InputError(f"{model.origin}, {place}: {node.op} cannot hold another summary. Use one at a time.")
             _forbid(model, node.args[1:], place, "Give the times as parameters or numbers.")
+
+
+def _check_bounds(model: Model, parameter: Parameter) -> None:
+    for key, bound, sign in (("min", parameter.floor, 1), ("max", parameter.ceiling, -1)):
+        if bound:
+            place = f"parameters.{parameter.name}.{key}"
+            _forbid(model, [bound.node], place, "A bound may name only other parameters.")
+            level = float(Formulas(model.expand([bound.node]))(model.values)[0])
+            if not sign * (parameter.value - level) >= 0:
+                raise InputError(
+                    f"{model.origin}, {place}: {bound.text} is {level:g} at the file's values, and the value "
+                    f"{parameter.value:g} is beyond it. Change one of the values."
+                )
 
 
 def _check_prior(model: Model, parameter: Parameter) -> None:

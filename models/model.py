@@ -50,6 +50,13 @@ class Parameter:
     unit: str = ""
     description: str = ""
     source: str = ""
+    # Bounds that name other parameters. `min` or `max` is then infinite.
+    floor: Formula | None = None
+    ceiling: Formula | None = None
+
+    @property
+    def moving_bounds(self) -> list[Node]:
+        return [bound.node for bound in (self.floor, self.ceiling) if bound]
 
     def check(self, value: float, place: str) -> None:
         if not (math.isfinite(value) and self.min <= value <= self.max):
@@ -198,6 +205,8 @@ class Model:
             **{f"states.{name}.rate": (state.rate.node,) for name, state in self.states.items()},
             **{f"states.{name}.noise": (state.noise.node,) for name, state in self.states.items() if state.noise},
             **{f"parameters.{name}.prior": p.prior.arguments for name, p in self.parameters.items() if p.prior},
+            **{f"parameters.{name}.min": (p.floor.node,) for name, p in self.parameters.items() if p.floor},
+            **{f"parameters.{name}.max": (p.ceiling.node,) for name, p in self.parameters.items() if p.ceiling},
             **{f"outputs.{name}": (formula.node,) for name, formula in self.outputs.items()},
             **{f"observe.{name}": density.arguments for name, density in self.observations.items()},
         }

@@ -196,12 +196,13 @@ def _parameter(name: str, entry: Entry) -> Parameter:
         return Parameter(name, entry.number(), fixed=True)
     entry.table(("value",), _PARAMETER_KEYS)
     unit, description, source = (entry[key].text() for key in _PARAMETER_TEXTS)
+    floor, ceiling = _moving_bound(entry["min"]), _moving_bound(entry["max"])
     parameter = Parameter(
         name,
         entry["value"].number(),
         fixed=entry["fixed"].flag(),
-        min=entry["min"].number(-math.inf),
-        max=entry["max"].number(math.inf),
+        min=-math.inf if floor else entry["min"].number(-math.inf),
+        max=math.inf if ceiling else entry["max"].number(math.inf),
         prior=entry["prior"].density() if entry["prior"] else None,
         range=_range(entry["range"]),
         scale=entry["scale"].text() or "linear",
@@ -211,6 +212,8 @@ def _parameter(name: str, entry: Entry) -> Parameter:
         unit=unit,
         description=description,
         source=source,
+        floor=floor,
+        ceiling=ceiling,
     )
     if parameter.min >= parameter.max:
         entry.fail("min must be below max. To hold the parameter, write fixed = true.")
@@ -222,6 +225,10 @@ def _parameter(name: str, entry: Entry) -> Parameter:
         if parameter.scale == "log" and end <= 0:
             entry["range"].fail('a range with scale = "log" must lie above 0.')
     return parameter
+
+
+def _moving_bound(entry: Entry) -> Formula | None:
+    return entry.formula() if entry and set(names_in(entry.formula().node)) - {"pi"} else None
 
 
 def _range(entry: Entry) -> tuple[float, float] | None:
