@@ -36,7 +36,8 @@ def equations(model: Model) -> str:
     lines = []
     for name, state in model.states.items():
         noise = f"  +  noise of strength {state.noise.text}" if state.noise else ""
-        lines += [f"d{name}/dt = {state.rate.text}{noise}", f"{name}(0) = {state.initial.text}"]
+        change = f"{name}(t + {model.step:g})" if model.step else f"d{name}/dt"
+        lines += [f"{change} = {state.law.text}{noise}", f"{name}(0) = {state.initial.text}"]
     # In the file's order, which is the one that its author chose to explain it in.
     for name in sorted(model.definitions, key=lambda name: model.text.find(f"\n{name} = ")):
         lines.append(f"{name} = {model.definitions[name].text.strip()}")

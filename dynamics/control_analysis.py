@@ -73,7 +73,7 @@ def checked_output(model: Model, parameter: str, text: str) -> Formula:
     if unknown := model.columns_in([node]):
         known = [*model.states, *model.definitions, *model.parameters]
         raise InputError(f"--output: {model.origin} has no '{unknown[0]}'. {suggest(unknown[0], known)}")
-    rates = model.expand(state.rate.node for state in model.states.values())
+    rates = model.expand(state.law.node for state in model.states.values())
     if parameter not in names_in(*rates, *model.expand([node])) or parameter not in model.parameters_behind([node]):
         raise InputError(f"--input {parameter} does not act on {text} as the model runs. Give a parameter that does.")
     timings = [n for term in walk(rates) if term.op == "pulse" for n in term.args[1:]]

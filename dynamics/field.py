@@ -53,7 +53,7 @@ class Field:
         if time is not None and not 0 <= time < math.inf:
             raise InputError(f"--at is {time:g}. Give a time of 0 or more.")
         self.model, self.names, self.size = model, tuple(model.states), len(model.states)
-        self.lagged_rates = model.expand(state.rate.node for state in model.states.values())
+        self.lagged_rates = model.expand(state.law.node for state in model.states.values())
         self.resting_rates = self.at_rest(self.lagged_rates)
         self.time = (model.until or 0.0) if time is None else time
         self.depends_on_time = "t" in names_in(*self.lagged_rates)

@@ -44,6 +44,8 @@ def confirmed_solve(
     # A loose tolerance is a wish for speed, and still not for a wrong answer.
     share = max(min(_GROWTH * settings.rtol, math.sqrt(settings.rtol)), _CLOSEST)
     end = float(times[-1]) if end is None else end
+    if system.stepping:
+        return Confirmed(solve(system, values, count, settings, times, end), settings)
     batch = _Sets(system, values, count, times, end, share, _GROWTH * (settings.atol or 0))
     while True:
         solution = batch.solve(settings)

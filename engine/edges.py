@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement
 from ..models.derivatives import derivatives
 from ..models.functions import COMPARISONS, pulse_window
 from ..models.graph import ONE, TIME, ZERO, Node, call, depending_on, substitute, walk
+from ..models.series import NEXT_KNOT, lookup
 from .system import END, System
 
 # A kink comes back one derivative smoother after each delay; past five, a fifth-order method cannot see it.
@@ -24,10 +25,16 @@ class Edges:
 
 
 def find_edges(system: System) -> Edges:
-    roots = [*system.rates, *(watch.node for watch in system.watches)]
+    roots = [
+        *system.rates,
+        *(watch.node for watch in system.watches),
+        *(system.stepping.noises if system.stepping else ()),
+    ]
+    roots += [jump.mark for jump in system.jumps if not jump.following]
     with_time = depending_on(roots, [TIME])
     with_states = depending_on(roots, [*system.states, *system.delays])
     pulses = [node for node in walk(roots) if node.op == "pulse"]
+    lookups = [node for node in walk(roots) if node.op == "lookup" and node in with_time]
     crossings = {
         node: moment
         for node in walk(roots)
@@ -39,11 +46,20 @@ def find_edges(system: System) -> Edges:
     behind = [node.args[0].args[0] for node in pulses if node.args[0] is not TIME]
     offsets = dict.fromkeys([ZERO, *delays, *(-substitute(behind, {TIME: ZERO})[i] for i in range(len(behind)))])
     moments = [*_echoes(delays), *(end for watch in system.watches for end in (watch.begin, watch.end))]
+    moments += [*map(_next_row, lookups), *(jump.following for jump in system.jumps if jump.following)]
     for offset in offsets:
         moments += [moment + offset for moment in crossings.values()]
         moments += [edge + offset for pulse in pulses for edge in _nearby_edges(TIME - offset, *pulse.args[1:])]
     later = [call("where", call("lt", TIME, moment), moment, END) for moment in dict.fromkeys(moments)]
-    return Edges((*pulses, *crossings), reduce(lambda a, b: call("min", a, b), later, END))
+    return Edges((*pulses, *lookups, *crossings), reduce(lambda a, b: call("min", a, b), later, END))
+
+
+def _next_row(reading: Node) -> Node:
+    table, offset, time, _ = reading.args
+    if time is TIME:
+        return lookup(table, offset, time, NEXT_KNOT)
+    # A clock that runs behind may round to just short of the row that it has reached.
+    return lookup(table, offset, time + END * 1e-13, NEXT_KNOT) + (TIME - time)
 
 
 def _crossing(left: Node, right: Node) -> Node | None:
@@ -52,7 +68,7 @@ def _crossing(left: Node, right: Node) -> Node | None:
         if side is TIME and TIME not in walk([other]):
             return other
     gap = left - right
-    stepwise = any(node.op in ("pulse", *COMPARISONS) for node in depending_on([gap], [TIME]))
+    stepwise = any(node.op in ("pulse", "lookup", *COMPARISONS) for node in depending_on([gap], [TIME]))
     slope = derivatives([gap], TIME)[0]
     return None if stepwise or TIME in walk([slope]) else -substitute([gap], {TIME: ZERO})[0] / slope
 

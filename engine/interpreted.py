@@ -36,8 +36,11 @@ def solve_with_scipy(
     system: System, inputs: Floats, sizes: Floats | None, times: Floats, end: float, settings: Settings, other: bool
 ) -> Solution:
     """By LSODA; or, as the `other` method, by DOP853 and BDF."""
-    if system.delays:
-        raise InputError("lag() works only in a model file. Write the rates as expressions, not as a Python function.")
+    if system.delays or system.jumps or system.resets or any(own.kind == "peak time" for own in system.watches):
+        what = "lag()" if system.delays else "total()" if system.resets else "The time of a peak or of a crossing"
+        raise InputError(
+            f"{what} works only in a model file. Write the rates as expressions, not as a Python function."
+        )
     # Sets that differ only in what the equations do not read, such as a scatter, are solved once.
     given = inputs if sizes is None else np.vstack([inputs, sizes])
     _, distinct, twins = np.unique(np.pad(given, ((1, 0), (0, 0))), axis=1, return_index=True, return_inverse=True)

@@ -1,7 +1,9 @@
 """A compiled solver for one system and one method, and the arrays that it reads and writes."""
 
 import ctypes
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from .cache import cached
 from .compiler import machine
 from .compiler.driver import build_module
 from .compiler.history import record_length
+from .compiler.stepper import build_stepper
 from .settings import Settings
 from .solution import Solution
 from .system import System
@@ -21,7 +24,7 @@ _PIECES_PER_THREAD, _SMALLEST_PIECE = 8, 128
 # With so many short explicit steps ahead, starting again with the stiff method pays. A check is worth more of them.
 _STEPS_AHEAD, _STEPS_AHEAD_IN_A_CHECK = 1500, 20_000
 
-_kernels: dict[tuple[str, bool], "Kernel"] = {}
+_functions: dict[Hashable, Any] = {}
 
 
 def lane_count(system: System, stiff: bool) -> int:
@@ -31,41 +34,47 @@ def lane_count(system: System, stiff: bool) -> int:
 
 
 def source(system: System, stiff: bool, as_assembly: bool) -> str:
-    module = build_module(system.guarded, stiff, lane_count(system, stiff))
+    width = lane_count(system, stiff)
+    module = build_stepper(system, width) if system.stepping else build_module(system.guarded, stiff, width)
     return machine.assembly(module) if as_assembly else str(module)
 
 
-def kernel_for(system: System, stiff: bool) -> "Kernel":
-    key = system.identity, stiff
-    if key not in _kernels:
+def compiled(key: Hashable, build: Callable[[], Any], pointers: int, wholes: int) -> Any:
+    """The function `solve` of the module that `build` gives, from memory or disk if it was built before."""
+    if key not in _functions:
         with machine.LOCK:
-            if key not in _kernels:
-                _kernels[key] = Kernel(system, stiff)
-    return _kernels[key]
+            if key not in _functions:
+                code = cached(repr((key, machine.description())), lambda: machine.object_code(build()))
+                _functions[key] = machine.link(code, "solve", [ctypes.c_void_p] * pointers + [ctypes.c_int64] * wholes)
+    return _functions[key]
+
+
+@lru_cache(maxsize=64)
+def kernel_for(system: System, stiff: bool) -> "Kernel":
+    return Kernel(system, stiff)
 
 
 class Kernel:
     def __init__(self, system: System, stiff: bool) -> None:
         self.system, self.stiff, self.width = system, stiff, lane_count(system, stiff)
-        key = repr((system.identity, stiff, self.width, machine.description()))
-        code = cached(key, lambda: machine.object_code(build_module(system, stiff, self.width)))
-        self._solve: Any = machine.link(code, "solve", [ctypes.c_void_p] * 6 + [ctypes.c_int64] * 5)
+        build = partial(build_module, system, stiff, self.width)
+        self._solve = compiled((system.identity, stiff, self.width), build, 7, 5)
 
     def run(
         self, inputs: Floats, sizes: Floats | None, times: Floats, end: float, settings: Settings, capacity: int
     ) -> Solution:
         """Solve for each column of `inputs`. `capacity` is how many steps of history a delayed state may keep.
 
-        The machine code takes: parameters (name, set); times, closed by infinity; the seven settings; paths (recorded
-        value, set, time); results (status, time reached, steps, the watches, each state's size, each state's peak;
-        set), in which sizes may be given; room for history; the first set and the one after the last; the number of
-        sets, a multiple of the lanes; of times; and `capacity`.
+        The machine code takes: the table; parameters (name, set); times, closed by infinity; the seven settings; paths
+        (recorded value, set, time); results (status, time reached, steps, the watches, each state's size, each state's
+        peak; set), in which sizes may be given; room for history; the first set and the one after the last; the number
+        of sets, a multiple of the lanes; of times; and `capacity`.
         """
         system, count = self.system, inputs.shape[1]
         stride = -(-count // self.width) * self.width
         parameters = np.empty((len(inputs), stride))
         parameters[:, :count], parameters[:, count:] = inputs, inputs[:, -1:]
-        closed_times = np.append(times, np.inf)
+        closed_times = np.append(times, [np.inf, np.inf])
         # The looser the tolerance, the fewer steps the stiff method needs.
         patience = (
             _STEPS_AHEAD_IN_A_CHECK if settings.other_method else _STEPS_AHEAD * min(1e-8 / settings.rtol, 1) ** 0.2
@@ -76,7 +85,7 @@ class Kernel:
         results = np.zeros((first_peak + system.sized, stride))
         if sizes is not None:
             results[first_size:first_peak, :count], results[first_size:first_peak, count:] = sizes, sizes[:, -1:]
-        shared = [array.ctypes.data for array in (parameters, closed_times, numbers, paths, results)]
+        shared = [array.ctypes.data for array in (system.table, parameters, closed_times, numbers, paths, results)]
 
         def solve(first: int, stop: int) -> None:
             history = np.empty(self.width * capacity * record_length(system)) if system.delays else None

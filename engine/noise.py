@@ -1,97 +1,93 @@
-"""Itô paths of a model whose states have a noise term."""
+"""One step of an Itô equation, as expressions.
 
-import math
+Each step treats a state's own linear decay exactly, so an Ornstein-Uhlenbeck process has its exact mean and variance at
+any step. The rest of the drift is second order in the step, and state-dependent noise first order. A state that is a
+factor of its rate and of its noise is stepped as its logarithm, which keeps its sign and makes geometric growth exact.
+"""
 
 import numpy as np
 
-from ..common.errors import InputError, RunError
-from ..common.types import Floats
 from ..models.derivatives import derivatives
+from ..models.distributions import DISTRIBUTIONS
 from ..models.evaluate import Formulas, Values
-from ..models.graph import ZERO, substitute, symbol
-from ..models.model import Model
+from ..models.graph import ONE, TIME, ZERO, Node, at_time, call, substitute, symbol, walk, where
+from ..models.model import Density, Model
+from ..models.special import exp, expm1_over
 from .edges import find_edges
-from .system import END, System
+from .system import STEP, System
 
-DEFAULT_STEPS = 2000
-_MOST_STEPS = 5_000_000
+_STANDARD = Density("normal(0, 1)", DISTRIBUTIONS["normal"], (ZERO, ONE))
 
 
 def has_noise(model: Model, values: Values) -> bool:
-    """Whether any noise term is other than zero at these parameter values."""
+    """Whether any state's noise term is other than zero at these parameter values."""
     terms = model.expand(state.noise.node for state in model.states.values() if state.noise)
     # Two arbitrary points: a term that vanishes at both has a zero factor.
     probe = {name: np.array([[0.37], [41.3]]) for name in ("t", *model.signals)}
-    switches = {node: symbol("t") for node in find_edges(System((), (), tuple(terms))).switches}
+    switches = dict.fromkeys(find_edges(System((), (), tuple(terms))).switches, TIME)
     return any(np.any(term != 0) for term in Formulas(substitute(terms, switches))({**values, **probe}))
 
 
-def noisy_paths(
-    model: Model, values: Values, count: int, times: Floats, step: float | None, random: np.random.Generator
-) -> Floats:
-    """(state, path, time) at the ascending `times`. Each state has a Wiener process of its own.
+def ito_step(system: System) -> tuple[dict[Node, Density], list[Node]]:
+    """The standard normal values of one step, one for each noisy state, and the states after it."""
+    assert system.stepping
+    terms, system, states = list(system.stepping.noises), system.guarded, system.states
+    switches = find_edges(system).switches
+    held = {node: symbol(f"switch {index}") for index, node in enumerate(switches)}
+    terms = substitute([*system.rates, *terms], held | dict.fromkeys(system.layers.values(), ZERO))
+    rates, noises = terms[: len(states)], terms[len(states) :] + [ZERO] * system.integrals
+    parts = [_Part(*own) for own in zip(states, rates, noises, strict=True)]
+    ahead = {part.state: part.moved(part.first_guess) for part in parts} | {TIME: TIME + STEP}
+    drifts = substitute([part.drift for part in parts], ahead)
+    following = [part.corrected(drift) for part, drift in zip(parts, drifts, strict=True)]
+    midway = dict(zip(held.values(), at_time(switches, TIME + STEP / 2), strict=True))
+    return {part.kick: _STANDARD for part in parts if part.noise is not ZERO}, substitute(following, midway)
 
-    Each step treats a state's own linear decay exactly, so an Ornstein-Uhlenbeck process has its exact mean and
-    variance at any step. The rest of the drift is second order in the step, and state-dependent noise first order.
-    """
-    if model.delays:
-        raise InputError(f"{model.origin} has both noise and lag(), which cannot be solved together. Use --no-noise.")
-    system, end = System.of(model).guarded, float(times[-1])
-    step = max(end, 1e-100) / DEFAULT_STEPS if step is None else step
-    if not step > 0 or end / step > _MOST_STEPS:
-        raise InputError(f"--step is {step:g}. Give a step above {end / _MOST_STEPS:g}.")
-    noises = tuple(model.expand(state.noise.node if state.noise else ZERO for state in model.states.values()))
-    decays = [derivatives([rate], state)[0] for rate, state in zip(system.rates, system.states, strict=True)]
-    edges = find_edges(System(system.states, system.initial, system.rates + noises))
-    held = {node: symbol(f"switch {index}") for index, node in enumerate(edges.switches)}
-    following, switches = Formulas([edges.following]), Formulas(edges.switches)
-    everything = Formulas(substitute([*system.rates, *decays, *noises], held))
-    rates = Formulas(substitute(system.rates, held))
-    known = {**values, END.name: end, "t": 0.0, **system.no_layers}
 
-    def evaluate(formulas: Formulas, t: float, states: Floats) -> Floats:
-        known.update(zip(model.states, states, strict=False), t=t)
-        found = formulas(known)
-        rows = np.empty((len(found), count))
-        for row, value in zip(rows, found, strict=True):
-            row[:] = value
-        return rows
+class _Part:
+    def __init__(self, state: Node, rate: Node, noise: Node) -> None:
+        self.state, self.rate, self.noise, self.kick = state, rate, noise, symbol(f"noise of {state.name}")
+        per_head = _without_factor(rate, state), _without_factor(noise, state)
+        self.is_logarithmic, self.drift, spread = False, rate, noise
+        if per_head[0] and per_head[1]:
+            self.is_logarithmic, spread = True, per_head[1]
+            self.drift = per_head[0] - spread * spread / 2
+        decay = derivatives([self.drift], state)[0] * (state if self.is_logarithmic else ONE)
+        self.z = where(call("lt", call("abs", decay), np.inf), decay * STEP, ZERO) if decay is not ZERO else ZERO
+        kicked = spread * call("sqrt", STEP * expm1_over(self.z * 2)) * self.kick
+        self.first_guess = STEP * expm1_over(self.z) * self.drift + kicked
 
-    def kept_from_crossing(t: float, before: Floats, after: Floats) -> Floats:
+    def moved(self, change: Node) -> Node:
         """A path stops at zero if there the noise has faded and the drift does not lead on."""
-        if not (crossed := (before >= 0) & (after < 0)).any():
-            return after
-        rate, _, noise = np.split(evaluate(everything, t, np.where(crossed, 0, after)), 3)
-        return np.where(crossed & (rate >= 0) & (noise == 0), 0, after)
+        if self.is_logarithmic:
+            return self.state * exp(change)
+        if self.noise is not ZERO and self.state not in walk([self.noise]):
+            return self.state + change
+        rate, noise = substitute([self.rate, self.noise], {self.state: ZERO})
+        crosses = call("and", call("le", 0, self.state), call("lt", self.state + change, 0))
+        return where(
+            call("and", crosses, call("and", call("le", 0, rate), call("eq", noise, 0))), 0, self.state + change
+        )
 
-    t, states = 0.0, evaluate(Formulas(system.initial), 0.0, np.empty(0))
-    paths = np.empty((len(states), count, len(times)))
-    for index, target in enumerate(times):
-        while t < target:
-            stop = min(float(target), float(following(known | {"t": t})[0].min()))
-            if not stop > t:
-                raise RunError(f"{model.origin}: the time of a pulse is not a valid number.")
-            middle = switches(known | {"t": (t + stop) / 2})
-            known.update(zip((name.name for name in held.values()), middle, strict=True))
-            pieces = math.ceil((stop - t) / step * (1 - 1e-12))
-            h = (stop - t) / pieces
-            for piece in range(pieces):
-                rate, decay, noise = np.split(evaluate(everything, t + piece * h, states), 3)
-                with np.errstate(all="ignore"):
-                    z, then = np.where(np.isfinite(decay), decay * h, 0), t + (piece + 1) * h
-                    kick = noise * np.sqrt(h * _phi1(2 * z)) * random.standard_normal(states.shape)
-                    guess = kept_from_crossing(then, states, states + h * _phi1(z) * rate + kick)
-                    curvature = h * (evaluate(rates, then, guess) - rate) - z * (guess - states)
-                    corrected = np.where((guess == 0) & (states != 0), 0, guess + _phi2(z) * curvature)
-                    states = kept_from_crossing(then, states, corrected)
-            t = stop
-        paths[:, :, index] = states
-    return paths
+    def corrected(self, drift_ahead: Node) -> Node:
+        guess = self.moved(self.first_guess)
+        change = self.first_guess if self.is_logarithmic else guess - self.state
+        after = self.moved(change + expm1_over(self.z, 2) * (STEP * (drift_ahead - self.drift) - self.z * change))
+        has_stopped = call("and", call("eq", guess, 0), call("ne", self.state, 0))
+        return after if self.is_logarithmic else where(has_stopped, 0, after)
 
 
-def _phi1(z: Floats) -> Floats:
-    return np.where(z == 0, 1, np.expm1(z) / z)
-
-
-def _phi2(z: Floats) -> Floats:
-    return np.where(np.abs(z) < 1e-5, 0.5 + z / 6, (np.expm1(z) - z) / z**2)
+def _without_factor(term: Node, state: Node) -> Node | None:
+    """The term divided by the state, if that is a factor of it as written."""
+    if term is state or term is ZERO:
+        return ONE if term is state else ZERO
+    if term.op not in ("add", "sub", "mul", "div", "neg") or len(walk([term])) > 400:
+        return None
+    first, *others = term.args
+    inner = _without_factor(first, state)
+    if term.op in ("add", "sub"):
+        other = inner and _without_factor(others[0], state)
+        return call(term.op, inner, other) if inner and other else None
+    if inner:
+        return call(term.op, inner, *others)
+    return first * inner if term.op == "mul" and (inner := _without_factor(others[0], state)) else None

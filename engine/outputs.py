@@ -10,13 +10,13 @@ from ..common.types import Floats
 from ..models.derivatives import derivatives
 from ..models.evaluate import Formulas, Values
 from ..models.functions import REDUCTIONS
-from ..models.graph import ZERO, Node, call, names_in, substitute, symbol, walk
+from ..models.graph import TIME, ZERO, Node, call, names_in, substitute, symbol, walk
 from ..models.model import Formula, Model
 from .confirmation import Confirmed, confirmed_solve
 from .settings import Settings, check_until
 from .solution import Solution
 from .solver import NO_TIMES, solve
-from .system import END, System, Watch, between
+from .system import END, STEP, System, Watch, between
 
 
 def choose_outputs(model: Model, names: Sequence[str] = ()) -> dict[str, Formula]:
@@ -55,7 +55,7 @@ class Outputs:
         self, model: Model, formulas: Mapping[str, Formula], until: float | None, recorded: Sequence[str] = ()
     ) -> None:
         self.names, self.until = tuple(formulas), model.until if until is None else until
-        self.system = replace(System.of(model), recorded=tuple(map(symbol, recorded)))
+        self.system = replace(System.of(model), recorded=tuple(map(symbol, recorded)), resets=())
         roots = model.expand(formula.node for formula in formulas.values())
         reductions = [node for node in walk(roots) if node.op in REDUCTIONS]
         self.needs_solve = bool(reductions or recorded)
@@ -112,17 +112,29 @@ class Outputs:
         node, (begin, end) = reduction.args[0], _window(reduction)
         if reduction.op in ("final", "at"):
             value = self._watch("at", node, end, end)
+        elif reduction.op == "first_time":
+            inside = call("and", call("le", begin, TIME), call("le", TIME, end)) if reduction.args[1:] else None
+            self.system, noted = self.system.with_first_time(call("and", node, inside) if inside else node)
+            first = self._watch("at", noted, END, END)
+            value = call("where", call("lt", first, 0), np.inf, first)
+        elif reduction.op == "mean" and self.system.stepping:
+            value = self._watch("sum", node * STEP, begin, end) / self._watch("sum", STEP, begin, end)
         elif reduction.op == "mean":
             rate = node if len(reduction.args) == 1 else call("where", between(begin, end), node, 0)
             value = self._watch("at", self._integral(rate), END, END) / (end - begin)
         else:
-            if node not in self.system.states:
+            if node not in self.system.states and not self.system.stepping:
                 # Integrating the expression makes the solver take steps short enough to follow it.
                 self._integral(call("where", between(begin, end), node, 0))
-            peak = self._watch("peak", node, begin, end) if reduction.op != "trough" else ZERO
-            trough = -self._watch("peak", -node, begin, end) if reduction.op != "peak" else ZERO
-            value = (peak - trough) / 2 if reduction.op == "amplitude" else peak + trough
+            value = self._extreme(reduction.op, node, begin, end)
         return call("where", _is_inside_run(reduction), value, np.nan)
+
+    def _extreme(self, kind: str, node: Node, begin: Node, end: Node) -> Node:
+        if kind.endswith("_time"):
+            return self._watch("peak time", node if kind == "peak_time" else -node, begin, end)
+        peak = self._watch("peak", node, begin, end) if kind != "trough" else ZERO
+        trough = -self._watch("peak", -node, begin, end) if kind != "peak" else ZERO
+        return (peak - trough) / 2 if kind == "amplitude" else peak + trough
 
 
 def _window(reduction: Node) -> tuple[Node, Node]:

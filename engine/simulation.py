@@ -18,15 +18,21 @@ from ..models.evaluate import Formulas
 from ..models.graph import symbol
 from ..models.model import Model
 from ..models.reader import ModelSource, load
+from ..models.variants import SEED, require_inputs, with_noise, without_noise
 from . import kernel
 from .confirmation import Confirmed, confirmed_solve
-from .noise import has_noise, noisy_paths
+from .noise import has_noise
 from .settings import Settings, worker_count
 from .solver import solve
+from .status import ENDLESS_CURE, Status
+from .steps import MOST_STEPS
 from .system import System
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+NOISE_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -209,31 +215,58 @@ def trajectories(
 ) -> Trajectories:
     """`simulate` in plain arrays. The times may come in any order."""
     values, count = _parameter_sets(model, parameters, paths)
+    check_steps(model, times)
+    times = model.on_grid(times) if model.step else times
     ordered = bool((times[1:] > times[:-1]).all())
     ascending, position = (times, slice(None)) if ordered else np.unique(times, return_inverse=True)
-    noisy = noise and any(state.noise for state in model.states.values()) and has_noise(model, values)
+    require_inputs(model, parameters)
+    if not noise:
+        model = without_noise(model)
+    elif any(state.noise for state in model.states.values()) and has_noise(model, values):
+        model = with_noise(model, _noise_step(step, float(ascending[-1])))
     signals: Floats = np.empty((0, count, len(ascending)))
     failures, warning = {}, ""
-    if noisy:
-        signals = noisy_paths(model, values, count, ascending, step, generator(seed, "noise"))
-        broken = np.flatnonzero(~np.isfinite(signals).all(axis=(0, 2)))
-        failures = dict.fromkeys(broken.tolist(), "the path blows up, or a rate or a noise term becomes undefined")
-        signals[~np.isfinite(signals)] = np.nan
-    elif model.states:
-        request = System.of(model), values, count, settings, ascending
+    if model.signals:
+        seeds = {SEED: generator(seed, "noise").random(count)} if model.is_stochastic else {}
+        request = System.of(model), values | seeds, count, settings, ascending
         run = confirmed_solve(*request) if confirm else Confirmed(solve(*request), settings)
         solution, settings, warning = run.solution, run.settings, run.warning
         signals, failures = solution.paths, {i: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()}
+        if failures and (solution.status == Status.ENDLESS_EVENTS).all():
+            raise InputError(f"{model.place('events')}: {failures[0]}. {ENDLESS_CURE}")
     known = {name: signal[:, position] for name, signal in zip(model.signals, signals, strict=True)}
     found = {name: known[name] for name in model.states}
     if defined or not model.states:
-        names = [name for name in model.definitions if not model.columns_in([symbol(name)])]
+        names = [name for name in model.definitions if not model.needs_rows([symbol(name)])]
         known |= {"t": times} | {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
         for name, value in zip(names, Formulas(model.expand(map(symbol, names)))(known), strict=True):
             found[name] = np.broadcast_to(value, (count, len(times))).copy()
             if failures:
                 found[name][np.isnan(signals[0][:, position])] = np.nan
-    return Trajectories(found, failures, count, noisy, settings.rtol, warning)
+    return Trajectories(found, failures, count, model.is_stochastic, settings.rtol, warning)
+
+
+def check_steps(model: Model, times: Floats) -> None:
+    if model.step and (between := np.abs(model.on_grid(times) - times) > 1e-4 * model.step).any():
+        raise InputError(
+            f"t = {times[between][0]:g} lies between two steps of {model.origin}, which are {model.step:g} apart. Give "
+            "times that are whole steps."
+        )
+
+
+def default_times(model: Model, end: float, count: int) -> Floats:
+    """Evenly spaced from 0 to `end`: so many, or in discrete time every step, up to ten times as many."""
+    if not model.step:
+        return np.linspace(0, end, count)
+    steps = int(end / model.step + 1e-6)
+    return model.on_grid(np.union1d(np.arange(0, steps, -(-steps // (10 * count)) or 1), steps) * model.step)
+
+
+def _noise_step(step: float | None, end: float) -> float:
+    step = max(end, 1e-100) / NOISE_STEPS if step is None else step
+    if not step > 0 or end / step > MOST_STEPS:
+        raise InputError(f"--step is {step:g}. Give a step above {end / MOST_STEPS:g}.")
+    return step
 
 
 def _numbers(given: ArrayLike, name: str) -> Floats:

@@ -56,4 +56,5 @@ class Solution:
 
     def failure(self, index: int) -> str:
         status = Status(self.status[index])
-        return status.reason if status <= Status.UNDEFINED_START else f"{status.reason} at t = {self.reached[index]:g}"
+        timeless = status <= Status.UNDEFINED_START or status == Status.NO_REST
+        return status.reason if timeless else f"{status.reason} at t = {self.reached[index]:g}"

@@ -12,10 +12,13 @@ from .settings import TIGHTER, Settings
 from .sizes import better_sizes, in_doubt
 from .solution import Solution
 from .status import Status
-from .system import System
+from .steps import run_steps
+from .system import System, resting
 
 _HISTORY_STEPS = (2048, 65536)
 NO_TIMES = np.empty(0)
+# An equilibrium is looked for over so many times the run's own length, within this many steps.
+_RUNS_TO_REST, _STEPS_TO_REST = (1e2, 1e4, 1e7), 20_000
 # Each repeat finds a size smaller by about the whole precision, so these reach the smallest numbers.
 _MOST_RESIZINGS = 24
 # Beyond this many states the stiff method takes too long to compile for the sake of a check alone.
@@ -36,12 +39,21 @@ def solve(
     The method depends on the parameter set alone, so a result is the same in any batch and on any number of threads.
     For a second opinion, `was_stiff` saves finding out again which method each set would have used.
     """
-    system, end = system.guarded, max(float(times[-1]) if end is None else end, 1e-100)
+    end = max(float(times[-1]) if end is None else end, 1e-100)
+    if system.rest:
+        at_rest, restless = equilibrium(system.rest, values, count, settings, end)
+        solution = solve(system.after_rest, {**values, **at_rest}, count, settings, times, end, was_stiff)
+        solution.status[restless], solution.reached[restless] = Status.NO_REST, 0
+        solution.blank_failures(times)
+        return solution
+    system = system if system.stepping else system.guarded
     inputs = np.empty((len(system.parameters), count))
     for row, name in zip(inputs, system.parameters, strict=True):
         row[:] = values[name]
     batch = _Batch(system, inputs, None, times, end, settings)
-    if not settings.other_method:
+    if system.stepping:
+        solution = run_steps(system, inputs, times, end, settings.threads)
+    elif not settings.other_method:
         solution = batch.sized(False)
     elif system.is_python:
         solution = batch.sized(True)
@@ -52,6 +64,23 @@ def solve(
         solution = _by_the_other_method(batch, was_stiff)
     solution.blank_failures(times)
     return solution
+
+
+def equilibrium(rest: System, values: Values, count: int, settings: Settings, end: float) -> tuple[Values, Bools]:
+    """Where the states come to rest, by the names under which a run takes that; and the sets in which they do not."""
+    found, waiting = np.full((len(rest.states), count), np.nan), np.arange(count)
+    settings = replace(settings, max_steps=_STEPS_TO_REST, other_method=False)
+    for length in _RUNS_TO_REST:
+        given = {name: np.broadcast_to(values[name], count)[waiting] for name in rest.parameters}
+        solution = solve(rest, given, len(waiting), settings, np.array([0.37, 1]) * length * max(end, 1))
+        earlier, later = np.moveaxis(solution.paths, 2, 0)
+        sizes = np.abs(later[: rest.sized]) + solution.peaks * settings.negligible
+        still = (np.abs(later - earlier)[: rest.sized] <= 100 * max(settings.rtol, 1e-10) * sizes).all(axis=0)
+        found[:, waiting[still]] = later[:, still]
+        again = ~still & (solution.status == Status.SOLVED)
+        if not (waiting := waiting[as_leaders(again) if settings.lockstep else again]).size:
+            break
+    return {resting(state).name: row for state, row in zip(rest.states, found, strict=True)}, np.isnan(found[0])
 
 
 @dataclass(frozen=True)

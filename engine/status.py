@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+ENDLESS_CURE = "Let each event move its states well clear of its condition, and of those of the others."
+
 
 class Status(IntEnum):
     SOLVED = 0
@@ -12,6 +14,8 @@ class Status(IntEnum):
     STIFF = 4
     HISTORY_FULL = 5
     DISPUTED = 6
+    ENDLESS_EVENTS = 7
+    NO_REST = 8
 
     @property
     def reason(self) -> str:
@@ -19,5 +23,7 @@ class Status(IntEnum):
             Status.SOLVED: "solved",
             Status.UNDEFINED_START: "an initial value, a rate or a delay is not a valid number at t = 0",
             Status.STALLED: "the solution blows up, or a rate becomes undefined",
+            Status.ENDLESS_EVENTS: "events fire without end",
+            Status.NO_REST: "the model never comes to rest, so it has no equilibrium to start from",
             Status.DISPUTED: "the two methods disagree even at the closest tolerance, starting",
         }.get(self, "the step budget ran out")

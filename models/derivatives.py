@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from .functions import COMPARISONS
 from .graph import ONE, ZERO, Node, call, number, walk
 
-_STEPWISE = (*COMPARISONS, "and", "or", "floor", "pulse")
+_STEPWISE = (*COMPARISONS, "and", "or", "floor", "pulse", "lookup")
 
 # The slope of f at x, given x and f(x).
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {

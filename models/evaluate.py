@@ -8,6 +8,7 @@ import numpy as np
 from ..common.types import Floats
 from .functions import written_out
 from .graph import Node, rewrite, walk
+from .series import look_up
 
 Values = Mapping[str, Floats | float]
 
@@ -39,6 +40,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "ne": _truth(np.not_equal),
     "and": _truth(np.logical_and),
     "or": _truth(np.logical_or),
+    "lookup": look_up,
     "python": lambda function, *arguments: function(*arguments),
     "item": lambda results, index: results[int(index)],
 }
@@ -50,7 +52,9 @@ class Formulas:
     def __init__(self, roots: Iterable[Node]) -> None:
         self._roots = roots = rewrite(roots, written_out)
         slot = {node: index for index, node in enumerate(walk(roots))}
-        self._constants: list[Any] = [node.function or np.float64(node.value) for node in slot]
+        self._constants: list[Any] = [
+            node.table if node.op == "table" else node.function or np.float64(node.value) for node in slot
+        ]
         self._inputs = [(index, node.name) for node, index in slot.items() if node.op == "name"]
         self._steps = [
             (index, _OPERATIONS[node.op], [slot[argument] for argument in node.args])

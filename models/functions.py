@@ -17,13 +17,14 @@ FUNCTIONS: dict[str, tuple[int, int]] = {
     "where": (3, 3),
     "pulse": (2, 4),
     "lag": (2, 2),
+    "total": (1, 2),
 }
 
 # These turn a trajectory into one number. Further arguments are times: at(H, 5), or a window, as in peak(H, 10, 20).
 REDUCTIONS: dict[str, tuple[int, int]] = {
     "final": (1, 1),
     "at": (2, 2),
-    **dict.fromkeys(("mean", "peak", "trough", "amplitude"), (1, 3)),
+    **dict.fromkeys(("mean", "peak", "trough", "amplitude", "peak_time", "trough_time", "first_time"), (1, 3)),
 }
 
 COMPARISONS = ("lt", "le", "eq", "ne")

@@ -14,13 +14,14 @@ from weakref import WeakValueDictionary
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """An operation on other nodes, or a leaf: a "number", a "name" or a user's Python "callable"."""
+    """An operation on other nodes, or a leaf: a "number", a "name", a "table" or a user's Python "callable"."""
 
     op: str
     args: tuple[Node, ...] = ()
     value: float = 0.0
     name: str = ""
     function: Callable[..., Any] | None = None
+    table: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Flat, so that a long sum does not exhaust the stack, and shared again on arrival.
@@ -57,10 +58,12 @@ _interned: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 _intern_lock = threading.Lock()
 
 
-def _intern(op: str, args: tuple[Node, ...] = (), value: float = 0.0, label: str = "", function: Any = None) -> Node:
+def _intern(
+    op: str, args: tuple[Node, ...] = (), value: float = 0.0, label: str = "", function: Any = None, table: Any = None
+) -> Node:
     with _intern_lock:
-        key = (op, tuple(map(id, args)), value.hex(), label, id(function))
-        return _interned.setdefault(key, Node(op, args, value, label, function))
+        key = (op, tuple(map(id, args)), value.hex(), label, id(function), id(table))
+        return _interned.setdefault(key, Node(op, args, value, label, function, table))
 
 
 def number(value: float) -> Node:
@@ -73,6 +76,10 @@ def symbol(name: str) -> Node:
 
 def python_callable(function: Callable[..., Any]) -> Node:
     return _intern("callable", function=function)
+
+
+def table_of(numbers: Any) -> Node:
+    return _intern("table", table=numbers)
 
 
 def call(op: str, *args: Node | float) -> Node:
@@ -136,13 +143,14 @@ def depending_on(roots: Iterable[Node], leaves: Iterable[Node]) -> set[Node]:
 
 
 def fingerprint(roots: Iterable[Node]) -> str:
-    """A text that is equal for equal expressions, in any process."""
-    return repr(_steps(list(roots)))
+    """A text that is equal for equal expressions, in any process and whatever their table holds."""
+    steps, places = _steps(list(roots))
+    return repr(([step[:-1] for step in steps], places))
 
 
 def _steps(roots: list[Node]) -> tuple[list[tuple[Any, ...]], list[int]]:
     position = {node: index for index, node in enumerate(walk(roots))}
-    steps = [(n.op, [position[argument] for argument in n.args], n.value, n.name, n.function) for n in position]
+    steps = [(n.op, [position[own] for own in n.args], n.value, n.name, n.function, n.table) for n in position]
     return steps, [position[root] for root in roots]
 
 
@@ -151,3 +159,11 @@ def _from_steps(steps: list[tuple[Any, ...]]) -> Node:
     for op, arguments, *leaf in steps:
         nodes.append(_intern(op, tuple(nodes[index] for index in arguments), *leaf))
     return nodes[-1]
+
+
+def where(test: Node, if_true: Node | float, if_false: Node | float) -> Node:
+    return _as_node(if_true) if if_true is if_false else call("where", test, if_true, if_false)
+
+
+def at_time(roots: Iterable[Node], time: Node) -> list[Node]:
+    return substitute(roots, {TIME: time})

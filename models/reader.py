@@ -16,13 +16,24 @@ from .checks import check_model, in_dependency_order
 from .entries import Entry
 from .functions import FUNCTIONS, REDUCTIONS
 from .graph import names_in
-from .model import Density, Formula, Model, Parameter, Scenario, State
+from .model import Density, Event, Formula, Input, Model, Parameter, Scenario, State
 from .parser import NAME, Arity
 
 MAX_BYTES = 1_000_000
 _CATALOGUE = Path(__file__).parent / "catalogue"
-_HEADER = ("description", "source", "notes", "time_unit", "start", "until")
-_SECTIONS = ("parameters", "define", "states", "observe", "outputs", "scenarios", "columns")
+_HEADER = ("description", "source", "notes", "time_unit", "start", "until", "step", "equilibrium")
+_SECTIONS = (
+    "parameters",
+    "inputs",
+    "define",
+    "random",
+    "states",
+    "events",
+    "observe",
+    "outputs",
+    "scenarios",
+    "columns",
+)
 _PARAMETER_TEXTS = ("unit", "description", "source")
 _PARAMETER_KEYS = ("fixed", "min", "max", "prior", "range", "scale", "group", "by", "needs", *_PARAMETER_TEXTS)
 
@@ -125,13 +136,17 @@ def _from_text(text: str, name: str, origin: str) -> Model:
 
 def build(file: Entry, name: str, text: str) -> Model:
     origin = file.table((), _HEADER + _SECTIONS).origin
-    for section in ("parameters", "define", "states"):
+    for section in ("parameters", "inputs", "define", "random", "states"):
         for key, entry in file[section].items():
             if not NAME.fullmatch(key) or key == "t":
                 entry.fail(
                     "this cannot be a name. Use letters, digits and _, start with a letter, and keep t for time."
                 )
     parameters = {key: _parameter(key, entry) for key, entry in file["parameters"].items()}
+    inputs = {key: _input(key, entry) for key, entry in file["inputs"].items()}
+    for key in inputs.keys() & parameters.keys():
+        file["inputs"][key].fail(f"'{key}' is in both [parameters] and [inputs]. Take it out of one.")
+    parameters |= {key: own.stand_in for key, own in inputs.items()}
     definitions = {key: _formula(entry, FUNCTIONS) for key, entry in file["define"].items()}
     uses = {key: names_in(formula.node) for key, formula in definitions.items()}
     unit = file["time_unit"].text()
@@ -152,6 +167,11 @@ def build(file: Entry, name: str, text: str) -> Model:
         outputs={key: _formula(entry, FUNCTIONS | REDUCTIONS) for key, entry in file["outputs"].items()},
         scenarios={key: _scenario(entry, parameters) for key, entry in file["scenarios"].items()},
         aliases={key: _texts(entry) for key, entry in file["columns"].items()},
+        step=_step(file["step"]),
+        inputs=inputs,
+        random={key: _random(entry) for key, entry in file["random"].items()},
+        events={key: _event(entry) for key, entry in file["events"].items()},
+        equilibrium=_equilibrium(file["equilibrium"]),
     )
     check_model(model)
     return model
@@ -253,10 +273,58 @@ def _observation(entry: Entry) -> Density:
 
 
 def _state(name: str, entry: Entry) -> State:
-    entry.table(("initial", "rate"), ("noise", "unit", "description"))
-    noise = entry["noise"].formula() if entry["noise"] else None
-    unit, description = entry["unit"].text(), entry["description"].text()
-    return State(name, entry["initial"].formula(), entry["rate"].formula(), noise, unit, description)
+    law = "next" if isinstance(entry.content, Mapping) and "next" in entry.content else "rate"
+    entry.table(("initial", law), ("rate", "next", "noise", "history", "by", "unit", "description"))
+    rate, following, noise, history = (_optional(entry[key]) for key in ("rate", "next", "noise", "history"))
+    unit, description, by = (entry[key].text() for key in ("unit", "description", "by"))
+    return State(name, entry["initial"].formula(), rate, noise, unit, description, following, history, by or None)
+
+
+def _optional(entry: Entry) -> Formula | None:
+    return entry.formula() if entry else None
+
+
+def _step(entry: Entry) -> float | None:
+    if entry and not entry.number() > 0:
+        entry.fail("a step must be longer than 0. Write step = 1 for one unit of time.")
+    return entry.number() if entry else None
+
+
+def _input(name: str, entry: Entry) -> Input:
+    if not isinstance(entry.content, Mapping):
+        return Input(name, entry.number())
+    entry.table((), ("value", "between", "by", "unit", "description"))
+    between, by, unit, description = (entry[key].text() for key in ("between", "by", "unit", "description"))
+    if between not in ("", "step", "linear"):
+        entry["between"].fail('expected "step" or "linear".')
+    return Input(name, entry["value"].number(), between or "step", by or None, unit, description)
+
+
+def _random(entry: Entry) -> Density:
+    if not isinstance(entry.content, Mapping):
+        return entry.density()
+    entry.table(("formula",), ("by", "unit", "description"))
+    by, unit, description = (entry[key].text() for key in ("by", "unit", "description"))
+    return replace(entry["formula"].density(), by=by or None, unit=unit, description=description)
+
+
+def _event(entry: Entry) -> Event:
+    entry.table(("set",), ("at", "every", "count", "when", "on", "description"))
+    if sum(bool(entry[key]) for key in ("at", "when", "on")) != 1:
+        entry.fail('an event has one trigger. Give at = 5, or when = "N > 4", or on = "dose".')
+    if (entry["every"] and not entry["at"]) or (entry["count"] and not entry["every"]):
+        entry.fail("every needs at, the first time; and count needs every.")
+    if not (isinstance(entry["set"].content, Mapping) and entry["set"].content):
+        entry["set"].fail('expected the states that change. Write set = { N = "N / 4" }.')
+    changes = {name: own.formula() for name, own in entry["set"].items()}
+    at, every, count, when = (_optional(entry[key]) for key in ("at", "every", "count", "when"))
+    return Event(changes, at, every, count, when, entry["on"].text() or None, entry["description"].text())
+
+
+def _equilibrium(entry: Entry) -> dict[str, Formula] | None:
+    if isinstance(entry.content, Mapping):
+        return {name: own.formula() for name, own in entry.items()}
+    return {} if entry.flag() else None
 
 
 def _scenario(entry: Entry, parameters: Mapping[str, Parameter]) -> Scenario:

@@ -91,7 +91,7 @@ def typeset(root: Node, text: str) -> str:
 def equations_section(model: Model) -> Section:
     lines = [f"{_name(key)}<mo>=</mo>{typeset(own.node, own.text)}" for key, own in model.definitions.items()]
     for key, state in model.states.items():
-        rate = typeset(state.rate.node, state.rate.text)
+        rate = typeset(state.law.node, state.law.text)
         if state.noise:
             rate += f"<mo>+</mo>{_bracketed(typeset(state.noise.node, state.noise.text))}<mo>·</mo>{_name('noise')}"
         change = f"<mfrac><mrow><mtext>d</mtext>{_name(key)}</mrow><mrow><mtext>d</mtext><mi>t</mi></mrow></mfrac>"

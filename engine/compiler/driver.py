@@ -1,6 +1,7 @@
 """The adaptive loop around either method. Lanes advance by selects, each with its own time, step and status."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..barriers import TINY
 from ..status import Status
 from ..system import END, System
 from .equations import Equations
+from .events import Events
 from .explicit import explicit_step
 from .guards import Guards, Trial
 from .history import History
@@ -18,7 +20,7 @@ from .lanes import POINTER, WHOLE, Routine, Value, polynomial
 from .machine import register_lanes
 from .rosenbrock import rosenbrock_step
 from .scope import Scope
-from .step import Curve, Step, sum_of_squares
+from .step import Curve, Step, shortened, sum_of_squares
 from .tolerance import Tolerance
 from .watchers import Watcher
 
@@ -31,17 +33,16 @@ _FEWEST_FORCED_STEPS = 40
 _RESOLUTION, _MOST_UNRESOLVED_STEPS = 4e-16, 600
 # A size need not be exact, so peaks are looked for only so often. It is a power of two.
 _STEPS_BETWEEN_PEAKS = 4
+# The first step after an event, as a share of the time since the one before.
+_AFTER_AN_EVENT = 1e-3
 
 
 def build_module(system: System, stiff: bool, width: int) -> Any:
     """The module with `solve`, whose arguments `engine.kernel.Kernel.run` documents."""
     module = ir.Module("lampfit")
-    routine = Routine(module, "solve", [POINTER] * 6 + [WHOLE] * 5, width)
-    first, stop = routine.variable(routine.argument(6)), routine.argument(7)
-    with routine.loop() as go_on_while:
-        go_on_while(first.get() < stop)
-        _Block(routine, system, stiff, first.get()).solve()
-        first.set(first.get() + width)
+    routine = Routine(module, "solve", [POINTER] * 7 + [WHOLE] * 5, width)
+    with routine.count(routine.argument(7), routine.argument(8), width) as first:
+        _Block(routine, system, stiff, first).solve()
     routine.finish()
     return module
 
@@ -51,8 +52,8 @@ class _Block:
 
     def __init__(self, routine: Routine, system: System, stiff: bool, first: Value) -> None:
         self.routine, self.system, self.stiff, self.first = routine, system, stiff, first
-        parameters, self.times, settings, self.paths, self.results, store = map(routine.memory, range(6))
-        self.stride, self.time_count, capacity = map(routine.argument, range(8, 11))
+        parameters, self.times, settings, self.paths, self.results, store = map(routine.memory, range(1, 7))
+        self.stride, self.time_count, capacity = map(routine.argument, range(9, 12))
         rtol, atol, negligible, self.end, self.budget, self.patience = (routine.reals(settings[i]) for i in range(6))
         self.lockstep = routine.reals(settings[6]) > 0
         inputs = {symbol(name): parameters.lanes(self.stride * i + first) for i, name in enumerate(system.parameters)}
@@ -68,11 +69,11 @@ class _Block:
         equations.layers = {name: self.tolerance.floors[index] for index, name in system.layers.items()}
         equations.mend_lag = self.guards.mended_lag
         self.forced = TIME in walk(system.rates, stop=equations.edges.switches.__contains__)
-        self.longest = self.end / _FEWEST_FORCED_STEPS if self.forced else self.end
+        is_watchful = self.forced or not all(jump.following for jump in system.jumps)
+        self.longest = self.end / _FEWEST_FORCED_STEPS if is_watchful else self.end
         if system.delays:
             equations.history = History(system, constants, initial, store, capacity)
             self.longest = self.longest.at_most(equations.history.shortest_delay())
-        self.watchers = [Watcher(watch, equations, initial, rtol) for watch in system.watches]
         self.states = [routine.variable(y) for y in initial]
         self.rates = [routine.variable(0) for _ in initial]
         self.t, self.h, self.edge, self.steps, self.strain = (routine.variable(0) for _ in range(5))
@@ -81,6 +82,10 @@ class _Block:
         self.status = routine.variable(_RUNNING)
         self.next_index = routine.variable(routine.whole(0, in_lanes=True))
         self.next_time = routine.variable(routine.reals(self.times[0]))
+        self.resets, self.reset_time = system.resets if system.recorded else (), routine.setting(0)
+        self.events = Events(equations, initial) if system.jumps else None
+        self._fire(self._running())
+        self.watchers = [Watcher(watch, equations, [y.get() for y in self.states], rtol) for watch in system.watches]
 
     def solve(self) -> None:
         routine = self.routine
@@ -105,9 +110,25 @@ class _Block:
     def _begin_segment(self, where: Value) -> None:
         t = self.t.get()
         self.edge.set(self.equations.begin_segment(t, where), where)
+        if self.resets:
+            # Only at the start can a requested time be still unwritten.
+            coming = (self.next_time.get() > t).choose(self.next_time.get(), self.routine.reals(self.times[1]))
+            self.reset_time.set(coming, where)
+            self.edge.set(self.edge.get().at_most(coming), where)
         rates = self.equations.rates(self.equations.at(t), [state.get() for state in self.states])
         for variable, rate in zip(self.rates, rates, strict=True):
             variable.set(rate, where)
+
+    def _fire(self, where: Value) -> None:
+        if self.events:
+            gap, endless = self.events.fire(self.t.get(), self.states, where)
+            self._stop(Status.ENDLESS_EVENTS, where & endless)
+            states = [state.get() for state in self.states]
+            self.guards.start_again(states, gap < math.inf)
+            self.tolerance.follow(states, where)
+            if self.events.conditions:
+                # The next turn may come far sooner than the last, as with a bouncing ball.
+                self.h.set(self.h.get().at_most((gap * _AFTER_AN_EVENT).at_least(self.t.get() * 1e-14 + TINY * 1e9)))
 
     def _first_step(self) -> None:
         states, rates = [state.get() for state in self.states], [rate.get() for rate in self.rates]
@@ -164,6 +185,13 @@ class _Block:
             self._stop(Status.OUT_OF_STEPS, self.steps.get() > self.budget)
         accepted = running & (judged.get() <= 1)
 
+        if self.events and self.events.conditions:
+            curves = step.curves()
+            turned, fraction = self.events.first_turn(t, h, partial(self._states_at, curves), accepted)
+            for end, value in zip(ends, self._states_at(curves, fraction), strict=True):
+                end.set(value, turned)
+            t_new = (fraction < 1).choose(h.times_plus(fraction, t).at_most(edge), t_new)
+            step, h, lands = replace(step, curves=partial(shortened, curves, fraction)), h * fraction, lands | turned
         self._observe(step, t, h, t_new, accepted)
         self.t.set(t_new, accepted)
         for variable, value in zip(self.states + self.rates, [end.get() for end in ends] + step.rates, strict=True):
@@ -190,6 +218,9 @@ class _Block:
     def _reach_edge(self, where: Value, moved: Value) -> None:
         """`moved` are the lanes in which a barrier has changed a state, so that its rates are out of date."""
         self.tolerance.follow([state.get() for state in self.states], where)
+        for index in self.resets:
+            self.states[index].set(self.routine.reals(0), where & (self.t.get() >= self.reset_time.get()))
+        self._fire(where)
         for watcher in self.watchers:
             watcher.at_edge(self.t.get(), [state.get() for state in self.states], where)
         self._stop(Status.SOLVED, where & (self.t.get() >= self.end))
@@ -197,7 +228,7 @@ class _Block:
             self._begin_segment(going_on)
 
     def _observe(self, step: Step, t: Value, h: Value, t_new: Value, accepted: Value) -> None:
-        peaks = [watcher for watcher in self.watchers if watcher.watch.kind == "peak"]
+        peaks = [watcher for watcher in self.watchers if watcher.watch.kind != "at"]
         curves = step.curves() if peaks or self.equations.history else None
         if self.system.recorded:
             with self.routine.when(accepted & (self.next_time.get() <= t_new)):

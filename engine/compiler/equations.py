@@ -28,9 +28,7 @@ class Equations:
 
     def compute_constants(self, roots: Iterable[Node]) -> None:
         """Emit, ahead of the stepping loop, the terms that hold only parameters."""
-        roots = list(roots)
-        varying = depending_on(roots, self._leaves)
-        self.constants(node for node in walk(roots) if node not in varying)
+        self.constants.hoist(roots, self._leaves)
 
     @cached_property
     def _leaves(self) -> list[Node]:
@@ -71,6 +69,10 @@ class Equations:
 
     def with_states(self, moment: Scope, states: Sequence[Value]) -> Scope:
         return moment.within(zip(self.system.states, states, strict=True))
+
+    def exactly_at(self, t: Value, states: Sequence[Value]) -> Scope:
+        """With the switches as they are at that instant, and not as in the present stretch."""
+        return self.with_states(self.at(t, with_switches=False), states)
 
     def rates(self, moment: Scope, states: Sequence[Value]) -> list[Value]:
         moment(self._of_time_alone)

@@ -56,12 +56,19 @@ class Guards:
         for barrier in self.system.barriers or ():
             drift = tangents([barrier.level], {state: rate_of(state) for state in self.system.states})[0]
             equations.compute_constants([barrier.level, drift])
-            state, level = initial[barrier.index], self._level(barrier, initial)
-            # A state that starts on a barrier is taken to be on the side of zero, or above zero itself.
-            above = (state > level) | (state.equals(level) & (level <= 0))
-            side = level.is_finite().choose(above.choose(1, -1), 0)
-            self.guards.append(_Guard(barrier, self.routine.setting(side), drift))
+            self.guards.append(_Guard(barrier, self.routine.setting(self._side(barrier, initial)), drift))
         self._never = self.routine.reals(0) > 0
+
+    def _side(self, barrier: Barrier, states: Sequence[Value]) -> Value:
+        state, level = states[barrier.index], self._level(barrier, states)
+        # A state that starts on a barrier is taken to be on the side of zero, or above zero itself.
+        above = (state > level) | (state.equals(level) & (level <= 0))
+        return level.is_finite().choose(above.choose(1, -1), 0)
+
+    def start_again(self, states: Sequence[Value], where: Value) -> None:
+        """An event may put a state on either side."""
+        for guard in self.guards:
+            guard.side.set(self._side(guard.barrier, states), where)
 
     def _level(self, barrier: Barrier, states: Sequence[Value]) -> Value:
         return self.equations.with_states(self.equations.constants, states).one(barrier.level)

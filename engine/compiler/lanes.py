@@ -103,6 +103,13 @@ class Value:
         """A real's bit pattern as a whole number, or the reverse."""
         return self.wrap(self.builder.bitcast(self.raw, self.shaped(WHOLE if self.element == REAL else REAL)))
 
+    def truncated(self) -> Value:
+        """A real as a whole number."""
+        return self.wrap(self.builder.fptosi(self.raw, self.shaped(WHOLE)))
+
+    def as_real(self) -> Value:
+        return self.wrap(self.builder.sitofp(self.raw, self.shaped(REAL)))
+
     def packed(self) -> Value:
         """The lanes' truth values as the bits of one whole number."""
         return self.wrap(self.builder.zext(self.builder.bitcast(self.raw, ir.IntType(self.width)), WHOLE))
@@ -209,6 +216,8 @@ class Routine:
         self.entry = ir.IRBuilder(self.function.append_basic_block("variables"))
         self.builder = ir.IRBuilder(self.function.append_basic_block("body"))
         self.entry.position_before(self.entry.branch(self.builder.block))
+        # What lookups read: by convention, the first argument.
+        self.table = Memory(self, self.function.args[0])
 
     def memory(self, position: int) -> Memory:
         self.function.args[position].add_attribute("noalias")
@@ -235,6 +244,9 @@ class Routine:
     def variable(self, initial: Operand) -> Variable:
         return Variable(self, initial if isinstance(initial, Value) else self.reals(initial))
 
+    def everywhere(self) -> Value:
+        return self.reals(0).equals(0)
+
     def setting(self, initial: Operand) -> Variable:
         """A variable that seldom changes. It stays in memory, where a loop need not carry it from turn to turn."""
         return Variable(self, initial if isinstance(initial, Value) else self.reals(initial), in_memory=True)
@@ -260,6 +272,16 @@ class Routine:
         yield go_on_while
         self.builder.branch(top)
         self.builder.position_at_end(done)
+
+    @contextmanager
+    def count(self, first: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
+        """Run the block for each whole number of the range."""
+        index = self.variable(self.whole(0) + first)
+        with self.loop() as go_on_while:
+            now = index.get()
+            go_on_while(now < stop if step > 0 else now > stop)
+            yield now
+            index.set(now + step)
 
     @contextmanager
     def each_lane(self, where: Value) -> Iterator[Value]:

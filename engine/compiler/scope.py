@@ -6,9 +6,12 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 
 from ...models.functions import written_out
-from ...models.graph import Node, walk
+from ...models.graph import Node, depending_on, walk
+from ...models.symbolic import DRAWS
 from . import elementary
+from .draws import Stream
 from .lanes import TRUTH, Routine, Value
+from .lookup import look_up
 
 
 def _real(value: Value) -> Value:
@@ -50,13 +53,25 @@ class Scope:
                 self.known[node] = self._emit(node, [self.known[argument] for argument in node.args])
         return [_real(self.known[root]) for root in roots]
 
+    def hoist(self, roots: Iterable[Node], varying: Iterable[Node]) -> None:
+        """Emit, ahead of a loop, the terms that do not change with what it varies."""
+        roots = list(roots)
+        changing = depending_on(roots, varying)
+        self(node for node in walk(roots) if node not in changing)
+
     def one(self, root: Node) -> Value:
         return self([root])[0]
 
     def _emit(self, node: Node, arguments: list[Value]) -> Value:
         match node.op:
-            case "number":
+            case "number" | "table":
                 return self.routine.reals(node.value)
+            case "lookup":
+                return look_up(self.routine, _real(arguments[1]), _real(arguments[2]), int(node.args[3].value))
+            case kind if kind in DRAWS:
+                stream = Stream(self.routine, arguments[0], int(node.args[1].value))
+                drawn: Value = getattr(stream, kind.removeprefix("draw "))(*map(_real, arguments[2:]))
+                return drawn
             case "and":
                 return _truth(arguments[0]) & _truth(arguments[1])
             case "or":

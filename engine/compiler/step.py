@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
+from operator import mul
 
 from .lanes import Value, polynomial
 
@@ -22,6 +24,12 @@ class Step:
 
 def slope(curve: Curve, fraction: Value) -> Value:
     return polynomial(fraction, [coefficient * order for order, coefficient in enumerate(curve) if order])
+
+
+def shortened(curves: list[Curve], fraction: Value) -> list[Curve]:
+    """The curves of the first part of the step."""
+    powers = list(accumulate([fraction] * (len(curves[0]) - 1), mul, initial=fraction.like(1)))
+    return [list(map(mul, curve, powers)) for curve in curves]
 
 
 def sum_of_squares(terms: Sequence[Value], weights: Sequence[Value]) -> Value:

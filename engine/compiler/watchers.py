@@ -23,10 +23,13 @@ class Watcher:
         equations.compute_constants([self.rate])
         at_start = self._exactly_at(self.routine.reals(0), initial)
         unseen = math.nan if watch.kind == "at" else -math.inf
-        self.result = self.routine.variable(self.end.equals(0).choose(at_start, unseen))
+        self.best = self.result = self.routine.variable(self.end.equals(0).choose(at_start, unseen))
+        if watch.kind == "peak time":
+            # A top is flat, so its time takes twice the digits that its height does.
+            self.result, self.rtol = self.routine.variable(0), self.routine.reals(1e-15)
 
     def _exactly_at(self, t: Value, states: list[Value]) -> Value:
-        return self.equations.with_states(self.equations.at(t, with_switches=False), states).one(self.watch.node)
+        return self.equations.exactly_at(t, states).one(self.watch.node)
 
     def at_edge(self, t: Value, states: list[Value], where: Value) -> None:
         if self.watch.kind == "at":
@@ -45,8 +48,10 @@ class Watcher:
             for state, curve in zip(self.equations.system.states, curves, strict=True):
                 scope.known[rate_of(state)] = slope(curve, fraction) * inverse_h
             value, rate = scope([self.watch.node, self.rate])
-            best = self.result.get()
-            self.result.set(value.equals(value).choose(best.at_least(value), value), lanes)
+            best = self.best.get()
+            self.best.set(value.equals(value).choose(best.at_least(value), value), lanes)
+            if self.result is not self.best:
+                self.result.set(h.times_plus(fraction, t) + value * 0, lanes & ~(value <= best))
             return rate * h
 
         routine = self.routine
@@ -58,7 +63,7 @@ class Watcher:
                 # A curve that bends one way can gain no more than its gentler slope across the bracket.
                 width = high.get() - low.get()
                 room = rise.get().at_most(-fall.get()) * width
-                turning = inside & (room > abs(self.result.get()) * self.rtol * 0.1)
+                turning = inside & (room > abs(self.best.get()) * self.rtol * 0.1)
                 go_on_while(turning.any() & (tries.get() < _MOST_REFINEMENTS))
                 share = (rise.get() / (rise.get() - fall.get())).at_least(0.02).at_most(0.98)
                 middle = width.times_plus(share.equals(share).choose(share, 0.5), low.get())
