@@ -29,6 +29,10 @@ _LEVEL = 3e-3
 Result = TypeVar("Result")
 
 
+class OutOfBudgetError(Exception):
+    """Thrown into a walk that must end where it is."""
+
+
 class End(IntEnum):
     CROSSED = 0
     OPEN = 1
@@ -87,7 +91,10 @@ Steps = Generator[tuple[Floats, int], tuple[Floats, bool], Result]
 def walk(target: Target, best: Floats, side: Side) -> Steps[Arrays]:
     """With priors on, only the quantity's own is left out."""
     profile, quantity, sign = _Profile(target, side), side.quantity, side.sign
-    end, limit = yield from profile.run(best)
+    try:
+        end, limit = yield from profile.run(best)
+    except OutOfBudgetError:
+        end, limit = End.UNKNOWN, np.nan
     if (
         end == End.OPEN
         and isinstance(quantity, int)
@@ -207,9 +214,10 @@ class _Profile:
 
     def run(self, best: Floats) -> Steps[tuple[End, float]]:
         self.origin: _Visit = self._visit(best, True)
+        self.visits = [self.origin]
         if self.space.with_priors:
             self.origin = yield from self._refit(self.origin.position, best)
-        self.visits = [self.origin]
+            self.visits = [self.origin]
         self.step, self.heading = self._first_step()
         before = last = self.origin
         stalls, retreats, pace = 0, 0, self.pace

@@ -10,9 +10,11 @@ from ...common.types import Floats
 from ...engine.workers import Arrays, Workers
 from ..density.target import Target
 from .ascent import Goal, ascend
-from .profile_walk import Side, walk
+from .profile_walk import OutOfBudgetError, Side, walk
 
 _SIDES_IN_A_JOB = 24
+# In operations, for one job of quick walks. Those that are still going then have an unknown end.
+_BUDGET = 4e10
 
 
 def walk_sides(target: Target, best: Floats, sides: Sequence[Side], workers: Workers, key: str) -> list[Arrays]:
@@ -35,11 +37,12 @@ def _together(target: Target, best: Floats, sides: dict[int, Side]) -> Arrays:
     )
     walks = {index: walk(target, best, side) for index, side in sides.items()}
     answers: dict[int, Any] = dict.fromkeys(walks)
+    budget = np.inf if any(side.pace.polished for side in sides.values()) else _BUDGET
     while True:
         asked = {}
         for index, answer in answers.items():
             try:
-                asked[index] = walks[index].send(answer)
+                asked[index] = walks[index].send(answer) if budget > 0 else walks[index].throw(OutOfBudgetError)
             except StopIteration as end:
                 found |= {f"{index} {name}": array for name, array in end.value.items()}
         if not asked:
@@ -48,6 +51,7 @@ def _together(target: Target, best: Floats, sides: dict[int, Side]) -> Arrays:
             [(i, pin) for i, (_, pin) in asked.items()], [len(z) for z, _ in asked.values()], 0
         ).T
         ends = ascend(target, np.vstack([z for z, _ in asked.values()]), goal, pinned[:, None] == np.arange(len(best)))
+        budget -= float(ends["work"])
         # Of equally good ends, one that has come to rest; and then the first, which stays on the same ridge.
         scores = ends["log_density"] + 1e-3 * ends["rested"] - 1e-4 * np.arange(len(owners))
         winners = {index: np.flatnonzero(owners == index)[scores[owners == index].argmax()] for index in asked}
