@@ -1,0 +1,1 @@
+"""Integrate over the hidden path of a noisy model, by Laplace's approximation or a particle filter. Internal."""
