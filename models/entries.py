@@ -9,15 +9,17 @@ from numbers import Real
 from typing import Any, NoReturn
 
 from ..common.errors import InputError, suggest
-from .distributions import DISTRIBUTIONS
+from .distributions import DISTRIBUTIONS, Distribution
+from .distributions.compound import Mixture, ZeroInflated
 from .evaluate import evaluate
 from .functions import FUNCTIONS
 from .graph import names_in, number
 from .model import Density, Formula
-from .parser import Arity, parse, parse_call
+from .parser import NESTED, Arity, Call, parse, parse_call
 
 MAX_ENTRIES = 2000
 _SIGNATURES = {name: tuple(family.arguments) for name, family in DISTRIBUTIONS.items()}
+_SIGNATURES |= {ZeroInflated.name: ("p", NESTED), Mixture.name: ("weight", NESTED, NESTED)}
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,27 @@ class Entry:
         return Formula(str(self.content), number(float(self.content)))
 
     def density(self) -> Density:
-        name, arguments = parse_call(self.text(), self.place, _SIGNATURES)
-        return Density(self.content, DISTRIBUTIONS[name], arguments)
+        found = parse_call(self.text(), self.place, _SIGNATURES)
+        if found.inside and self.path.startswith("parameters."):
+            self.fail(f"{found.name} can describe an observation, but cannot be a prior. Use a single distribution.")
+        return Density(self.content, self._family(found), found.arguments)
+
+    def _family(self, found: Call) -> Distribution:
+        if not found.inside:
+            return DISTRIBUTIONS[found.name]
+        first, *rest = families = [self._family(one) for one in found.inside]
+        if not rest:
+            if not first.domain.whole:
+                self.fail(f"zero_inflated is for counts, but {first.name} is continuous. Use one such as poisson.")
+            return ZeroInflated(first)
+        if first.domain.whole != rest[0].domain.whole:
+            self.fail(
+                f"{first.name} and {rest[0].name} cannot be mixed, as only one of them is for counts. "
+                "Use two for counts, or two continuous ones."
+            )
+        pairs = zip(families, found.inside, strict=True)
+        trials = {None if family.trials is None else one.arguments[family.trials] for family, one in pairs}
+        return Mixture(first, rest[0], same_trials=len(trials) == 1)
 
     def labelled(self) -> tuple[Entry, dict[str, Any]]:
         """Split `{ formula = ..., unit = ..., description = ... }`, or a bare formula, into formula and labels."""

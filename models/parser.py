@@ -34,6 +34,17 @@ _HINTS = {
 }
 
 Arity = Mapping[str, tuple[int, int]]
+# Each distribution's arguments by name. Those that are `NESTED` are distributions themselves.
+Signatures = Mapping[str, tuple[str, ...]]
+NESTED = "distribution(...)"
+
+
+@dataclass(frozen=True)
+class Call:
+    name: str
+    # Its own, and then those of the distributions inside it.
+    arguments: tuple[Node, ...]
+    inside: tuple["Call", ...]
 
 
 @dataclass(frozen=True)
@@ -51,20 +62,12 @@ def parse(text: str, place: str, functions: Arity = FUNCTIONS) -> Node:
     return node
 
 
-def parse_call(text: str, place: str, heads: Mapping[str, tuple[str, ...]]) -> tuple[str, tuple[Node, ...]]:
-    """Parse `distribution(arguments)`. `heads` maps each distribution to the names of its arguments."""
+def parse_call(text: str, place: str, heads: Signatures) -> Call:
+    """Parse `distribution(arguments)`."""
     parser = _Parser(text, place, FUNCTIONS)
-    head = parser.take()
-    if head.kind != "name" or not parser.accept("("):
-        parser.fail(head, "expected a distribution. Write one such as normal(mu, sigma).")
-    if head.text not in heads:
-        parser.fail(head, f"there is no distribution '{head.text}'. {suggest(head.text, heads)}")
-    arguments = parser.arguments()
-    wanted = heads[head.text]
-    if len(arguments) != len(wanted):
-        parser.fail(head, f"got {len(arguments)} argument(s). Write {head.text}({', '.join(wanted)}).")
+    found = parser.distribution(heads)
     parser.expect_end()
-    return head.text, tuple(arguments)
+    return found
 
 
 class _Parser:
@@ -104,6 +107,28 @@ class _Parser:
     def close_bracket(self) -> None:
         if not self.accept(")"):
             self.unexpected(self.take(), "an operator or a closing bracket")
+
+    def distribution(self, heads: Signatures) -> Call:
+        head = self.take()
+        if head.kind != "name" or not self.accept("("):
+            self.fail(head, "expected a distribution. Write one such as normal(mu, sigma).")
+        if head.text not in heads:
+            self.fail(head, f"there is no distribution '{head.text}'. {suggest(head.text, heads)}")
+        wanted, own, inside = heads[head.text], list[Node](), list[Call]()
+        usage = f"Write {head.text}({', '.join(wanted)})."
+        while not own or self.accept(","):
+            if wanted[len(own) + len(inside) :][:1] == (NESTED,):
+                self.depth += 1
+                inside.append(self.distribution(heads))
+                self.depth -= 1
+            elif self.tokens[self.index].text in heads and self.tokens[self.index + 1].text == "(":
+                self.fail(self.take(), f"a distribution cannot stand here. {usage}")
+            else:
+                own.append(self.expression())
+        self.close_bracket()
+        if len(own) + len(inside) != len(wanted):
+            self.fail(head, f"got {len(own) + len(inside)} argument(s). {usage}")
+        return Call(head.text, (*own, *(node for one in inside for node in one.arguments)), tuple(inside))
 
     def expression(self) -> Node:
         node = self.conjunction()

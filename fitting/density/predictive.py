@@ -54,9 +54,7 @@ def centre_and_draw(
         valid &= np.abs(centre) < (1e15 if family.domain.whole else np.inf)
         if for_band and not family.domain.whole:
             shares = (random.permutation(shape[0])[:, None] + 0.5) / shape[0]
-            drawn[valid] = family.scipy(*(argument[valid] for argument in full)).ppf(
-                np.broadcast_to(shares, shape)[valid]
-            )
+            drawn[valid] = family.from_shares(np.broadcast_to(shares, shape)[valid], *(own[valid] for own in full))
         elif valid.any():
             drawn[valid] = family.scipy(*(argument[valid] for argument in full)).rvs(
                 size=int(valid.sum()), random_state=random

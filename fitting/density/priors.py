@@ -18,7 +18,7 @@ from .transforms import representable
 from .truncated import Truncated
 from .vector import ParameterVector
 
-LOCATION_SCALE = ("normal", "student_t", "cauchy", "lognormal")
+LOCATION_SCALE = ("normal", "student_t", "cauchy", "laplace", "lognormal")
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,13 @@ def fixed_log_density(
         shape, rate = arguments
         bounded = shape * np.log(rate) - gammaln(shape) + np.maximum(shape - 1, 0) * log_x - rate * x
         return bounded, np.minimum(shape - 1, 0) * log_x
+    if family.name == "inv_gamma":
+        shape, scale = arguments
+        return shape * np.log(scale) - gammaln(shape) - (shape + 1) * log_x - scale * np.exp(-log_x), 0.0
+    if family.name == "weibull":
+        shape, log_scale = arguments[0], np.log(arguments[1])
+        bounded = np.log(shape) - shape * log_scale + np.maximum(shape - 1, 0) * log_x
+        return bounded - np.exp(shape * (log_x - log_scale)), np.minimum(shape - 1, 0) * log_x
     if family.name == "beta":
         a, b = arguments
         bounded = np.maximum(a - 1, 0) * log_x + np.maximum(b - 1, 0) * log_rest - betaln(a, b)

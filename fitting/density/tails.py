@@ -1,4 +1,4 @@
-"""Three standard distributions whose tail probabilities keep their digits where SciPy's round to 0 or to 1.
+"""Standard distributions whose tail probabilities keep their digits where SciPy's round to 0 or to 1.
 
 Every curved prior is one of them on a suitable scale. All probabilities here are logarithms.
 """
@@ -31,6 +31,29 @@ class Normal(Standard):
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         return np.asarray(special.ndtri_exp(np.minimum(below, above)) * np.where(below < above, 1, -1))
+
+
+class Laplace(Standard):
+    def tails(self, u: Floats) -> tuple[Floats, Floats]:
+        outer = -np.abs(u) - np.log(2)
+        inner = np.log1p(-np.exp(outer))
+        return np.where(u < 0, outer, inner), np.where(u < 0, inner, outer)
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        return np.where(below < above, below + np.log(2), -above - np.log(2))
+
+
+@dataclass(frozen=True)
+class Mirrored(Standard):
+    """Minus a variable."""
+
+    original: Standard
+
+    def tails(self, u: Floats) -> tuple[Floats, Floats]:
+        return self.original.tails(-u)[::-1]
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        return -self.original.quantile(above, below)
 
 
 class _LogConcave(Standard):

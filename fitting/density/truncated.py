@@ -9,7 +9,7 @@ from scipy import special
 
 from ...common.types import Bools, Floats
 from ...models.distributions import Distribution
-from .tails import LogGamma, LogitBeta, Normal, Standard
+from .tails import Laplace, LogGamma, LogitBeta, Mirrored, Normal, Standard
 from .transforms import Link, representable
 
 _Map = Callable[[Any], Any]
@@ -22,9 +22,9 @@ _COLLAPSED = -1e10
 def _standard_form(family: Distribution, arguments: Sequence[Floats]) -> tuple[Standard, _Map, _Map]:
     """The standard distribution behind a family, and the maps to it and back."""
     name = family.name
-    if name in ("normal", "lognormal"):
-        (mu, sigma), link = arguments, Link(family)
-        return Normal(), lambda x: (link(x) - mu) / sigma, lambda u: link.inverse(mu + sigma * u)
+    if name in ("normal", "lognormal", "laplace"):
+        (mu, sigma), link, standard = arguments, Link(family), Laplace() if name == "laplace" else Normal()
+        return standard, lambda x: (link(x) - mu) / sigma, lambda u: link.inverse(mu + sigma * u)
     if name in ("student_t", "cauchy"):
         nu, mu, sigma = arguments if name == "student_t" else (np.ones(1), *arguments)
         width = sigma * np.sqrt(nu)
@@ -36,6 +36,10 @@ def _standard_form(family: Distribution, arguments: Sequence[Floats]) -> tuple[S
     if name in ("gamma", "exponential"):
         shape, rate = arguments if name == "gamma" else (np.ones(1), *arguments)
         return LogGamma(shape), lambda x: np.log(x) + np.log(rate), lambda u: np.exp(u - np.log(rate))
+    if name in ("inv_gamma", "weibull"):
+        (shape, scale), one = arguments, np.ones(1)
+        standard_log, power = (LogGamma(one), shape) if name == "weibull" else (Mirrored(LogGamma(shape)), one)
+        return standard_log, lambda x: power * (np.log(x) - np.log(scale)), lambda u: np.exp(u / power + np.log(scale))
     if name == "beta":
         return LogitBeta(*arguments), special.logit, special.expit
     raise NotImplementedError(f"The {name} distribution has no tail probabilities, so it cannot be a prior yet.")
@@ -54,7 +58,7 @@ class Truncated:
     A value is placed by its normal score, which keeps both tails precise where a probability would round to 1.
     """
 
-    def __init__(self, family: Distribution, arguments: Sequence[Floats], lower: float, upper: float) -> None:
+    def __init__(self, family: Distribution, arguments: Sequence[Floats], lower: Any, upper: Any) -> None:
         self.family, self.arguments = family, arguments
         first, last = family.support(*arguments)
         self.lower, self.upper = np.maximum(first, lower), np.minimum(last, upper)

@@ -1,9 +1,9 @@
 """The distributions of priors and observations."""
 
 from .base import Distribution
-from .bounded import Beta, Exponential, Gamma, LogUniform, Uniform
+from .bounded import Beta, Exponential, Gamma, InverseGamma, LogUniform, Uniform, Weibull
 from .counts import Bernoulli, BetaBinomial, Binomial, NegativeBinomial, Poisson
-from .real import Cauchy, LogNormal, Normal, StudentT
+from .real import Cauchy, Laplace, LogNormal, Normal, StudentT
 
 DISTRIBUTIONS: dict[str, Distribution] = {
     family.name: family
@@ -12,10 +12,13 @@ DISTRIBUTIONS: dict[str, Distribution] = {
         LogNormal(),
         StudentT(),
         Cauchy(),
+        Laplace(),
         Uniform(),
         LogUniform(),
         Exponential(),
         Gamma(),
+        InverseGamma(),
+        Weibull(),
         Beta(),
         Bernoulli(),
         Binomial(),

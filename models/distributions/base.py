@@ -62,6 +62,8 @@ class Distribution(ABC):
     trials: ClassVar[int | None] = None
     # The argument that `closest` moves; None where no closed form exists.
     location: ClassVar[int | None] = None
+    # The distributions that a compound one is written with.
+    components: tuple["Distribution", ...] = ()
 
     @abstractmethod
     def unchecked_log_density(self, x: Numbers, *args: Numbers) -> Numbers:
@@ -105,6 +107,23 @@ class Distribution(ABC):
         with np.errstate(all="ignore"):
             value = self.unchecked_log_density(x, *args)
             return np.where(self.contains(x, *args) & self.accepts(*args) & (value == value), value, -np.inf)
+
+    def log_tail(self, x: Numbers, above: bool, *args: Numbers) -> Numbers:
+        """The log probability of a value above `x`, or else of one up to it."""
+        if above:
+            return self.scipy(*args).logsf(x)
+        value = self.scipy(*args).logcdf(x)
+        # A median of 0, as before a dose, is no valid distribution, but is surely below the limit.
+        return np.where((value != value) & (self.centre(*args) <= self.domain.lower), 0, value)
+
+    def spreads(self, x: Numbers, *args: Numbers) -> list[Numbers]:
+        """For each argument, a change that one value would notice; infinite if there is no telling."""
+        information = self.information(x, *args)
+        return [np.abs(information.get((i, i), 0.0)) ** -0.5 for i in range(len(args))]
+
+    def from_shares(self, shares: Numbers, *args: Numbers) -> Numbers:
+        """Values that follow the distribution if `shares` are uniform, and that move smoothly with the arguments."""
+        return self.scipy(*args).ppf(shares)
 
     def saturated(self, x: Numbers, *args: Numbers) -> tuple[Numbers, ...]:
         """The arguments with the location moved to fit `x` exactly."""

@@ -115,6 +115,55 @@ class Gamma(Distribution):
         return stats().gamma(args[0], scale=1 / args[1])
 
 
+class InverseGamma(Gamma):
+    """One over a gamma variable, whose rate is the scale here."""
+
+    name = "inv_gamma"
+    arguments: ClassVar[dict[str, Domain]] = {"shape": POSITIVE, "scale": POSITIVE}
+
+    def centre(self, *args: Numbers) -> Numbers:
+        return args[1] / special().gammaincinv(args[0], 0.5)
+
+    def closest(self, x: Numbers, *args: Numbers) -> Numbers:
+        return args[0] * x
+
+    def unchecked_log_density(self, x: Numbers, *args: Numbers) -> Numbers:
+        return super().unchecked_log_density(1 / x, *args) - 2 * np.log(x)
+
+    def score(self, x: Numbers, *args: Numbers) -> tuple[Numbers, ...]:
+        return super().score(1 / x, *args)
+
+    def scipy(self, *args: Numbers) -> Any:
+        return stats().invgamma(args[0], scale=args[1])
+
+
+class Weibull(Distribution):
+    name = "weibull"
+    arguments: ClassVar[dict[str, Domain]] = {"shape": POSITIVE, "scale": POSITIVE}
+    domain = POSITIVE
+    location = 1
+
+    def centre(self, *args: Numbers) -> Numbers:
+        return args[1] * np.log(2) ** (1 / args[0])
+
+    def unchecked_log_density(self, x: Numbers, *args: Numbers) -> Numbers:
+        shape, scale = args
+        u = shape * np.log(x / scale)
+        return np.log(shape) - np.log(x) + u - np.exp(u)
+
+    def score(self, x: Numbers, *args: Numbers) -> tuple[Numbers, ...]:
+        shape, scale = args
+        u = shape * np.log(x / scale)
+        return (1 - u * np.expm1(u)) / shape, np.expm1(u) * shape / scale
+
+    def information(self, x: Numbers, *args: Numbers) -> dict[tuple[int, int], Numbers]:
+        (shape, scale), lean = args, 1 - np.euler_gamma
+        return {(0, 0): (lean**2 + np.pi**2 / 6) / shape**2, (0, 1): -lean / scale, (1, 1): (shape / scale) ** 2}
+
+    def scipy(self, *args: Numbers) -> Any:
+        return stats().weibull_min(args[0], scale=args[1])
+
+
 class Beta(Distribution):
     name = "beta"
     arguments: ClassVar[dict[str, Domain]] = {"alpha": POSITIVE, "beta": POSITIVE}

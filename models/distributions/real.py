@@ -8,6 +8,7 @@ import numpy as np
 from .base import POSITIVE, REAL, Distribution, Domain, Numbers, special, stats
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_KINK = 1e-3
 
 
 class Normal(Distribution):
@@ -105,3 +106,29 @@ class Cauchy(Distribution):
 
     def scipy(self, *args: Numbers) -> Any:
         return stats().cauchy(*args)
+
+
+class Laplace(Distribution):
+    name = "laplace"
+    arguments: ClassVar[dict[str, Domain]] = {"mu": REAL, "sigma": POSITIVE}
+    domain = REAL
+    location = 0
+
+    def unchecked_log_density(self, x: Numbers, *args: Numbers) -> Numbers:
+        mu, sigma = args
+        return -np.abs(x - mu) / sigma - np.log(2 * sigma)
+
+    def score(self, x: Numbers, *args: Numbers) -> tuple[Numbers, ...]:
+        mu, sigma = args
+        return np.sign(x - mu) / sigma, (np.abs(x - mu) / sigma - 1) / sigma
+
+    def information(self, x: Numbers, *args: Numbers) -> dict[tuple[int, int], Numbers]:
+        return {(0, 0): args[1] ** -2.0, (1, 1): args[1] ** -2.0}
+
+    def residual_slopes(self, x: Numbers, *args: Numbers) -> list[Numbers]:
+        # The slope has no limit at the kink. Left steep there, it lets a search slide along the kink.
+        residual = self.residual(x, *args)
+        return [-1 / (args[1] * np.maximum(np.abs(residual), _KINK)), -residual / (2 * args[1])]
+
+    def scipy(self, *args: Numbers) -> Any:
+        return stats().laplace(*args)

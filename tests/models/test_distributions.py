@@ -10,6 +10,9 @@ CASES = {
     "lognormal": ((0.4, 0.6), lambda mu, s: stats.lognorm(s=s, scale=np.exp(mu))),
     "student_t": ((4.5, 1.0, 2.0), lambda nu, mu, s: stats.t(df=nu, loc=mu, scale=s)),
     "cauchy": ((-1.0, 0.5), lambda mu, s: stats.cauchy(loc=mu, scale=s)),
+    "laplace": ((-1.0, 0.5), lambda mu, s: stats.laplace(loc=mu, scale=s)),
+    "inv_gamma": ((3.0, 2.0), lambda shape, scale: stats.invgamma(a=shape, scale=scale)),
+    "weibull": ((1.7, 2.5), lambda shape, scale: stats.weibull_min(c=shape, scale=scale)),
     "uniform": ((2.0, 5.0), lambda a, b: stats.uniform(loc=a, scale=b - a)),
     "loguniform": ((0.1, 30.0), lambda a, b: stats.loguniform(a=a, b=b)),
     "exponential": ((2.5,), lambda rate: stats.expon(scale=1 / rate)),
@@ -57,7 +60,9 @@ def test_density_and_quantiles_match_scipy(name):
 def test_centre_is_the_mean_or_the_median(name):
     arguments, reference = CASES[name]
     frozen = reference(*arguments)
-    expected = frozen.median() if name in ("lognormal", "loguniform", "cauchy") else frozen.mean()
+    expected = (
+        frozen.median() if name in ("lognormal", "loguniform", "cauchy", "inv_gamma", "weibull") else frozen.mean()
+    )
     assert DISTRIBUTIONS[name].centre(*arguments) == pytest.approx(expected)
 
 
