@@ -31,6 +31,11 @@ class Contents:
         texts = [cell for cell in values if isinstance(cell, str)]
         return cls(cells, values, texts, numerals.fitting_marks(texts))
 
+    @cached_property
+    def may_be_classes(self) -> bool:
+        """Such a column counts as labels until its numbers are asked for."""
+        return any(text.startswith(numerals.CLASS_STARTS) for text in self.texts)
+
     @property
     def undecided(self) -> str | None:
         """A cell such as 1,234, if the column has one and reads either way."""
@@ -51,9 +56,9 @@ class ColumnReader:
         return numerals.values(self._plain_numbers)
 
     @cached_property
-    def limits(self) -> list[Cell]:
-        """The cells, such as <0.1, that give a detection limit in place of a value."""
-        return [cell for cell, text in self._plain_numbers.items() if text[0] == "<"]
+    def limits(self) -> dict[Cell, str]:
+        """The cells, such as <0.1 or >5, that give a limit in place of a value, each with its sign."""
+        return {cell: text[0] for cell, text in self._plain_numbers.items() if text[0] in numerals.SIGNS}
 
     @cached_property
     def moments(self) -> dict[Cell, datetime]:
@@ -68,7 +73,7 @@ class ColumnReader:
     def kind(self) -> Literal["numbers", "dates", "labels"]:
         with suppress(CellError):
             _ = self.numbers
-            return "numbers"
+            return "labels" if self.contents.may_be_classes else "numbers"
         with suppress(CellError):
             _ = self.moments
             return "dates"
@@ -77,7 +82,8 @@ class ColumnReader:
     @cached_property
     def labels(self) -> dict[Cell, str]:
         if self.kind == "numbers":
-            return _merge({cell: _as_label(text) for cell, text in self._plain_numbers.items()}, self.contents.cells)
+            texts = {cell: _as_label(text).replace("≤", "<") for cell, text in self._plain_numbers.items()}
+            return _merge(texts, self.contents.cells)
         if self.kind == "dates":
             return {cell: dates.iso(moment) for cell, moment in self.moments.items()}
         texts = {cell: _as_label(unprotect(tidy(cell))) for cell in dict.fromkeys(self.contents.cells)}
@@ -89,9 +95,19 @@ class ColumnReader:
             return self._plain_numbers
         if self.kind == "dates":
             return self.labels
+        with suppress(CellError):
+            return self.labels if self._reads_as_labelled(self.numbers) else self._plain_numbers
         # Values that were refused as ambiguous must not turn readable by being copied.
-        refused = all(is_value(label) or label in MISSING_VALUE for label in self.labels.values())
+        refused = all(is_value(own) or numerals.is_number(own) or own in MISSING_VALUE for own in self.labels.values())
         return {cell: protect(label, values_too=refused) for cell, label in self.labels.items()}
+
+    def _reads_as_labelled(self, numbers: dict[Cell, float]) -> bool:
+        """Whether a copy of the labels gives these numbers too."""
+        contents = Contents.of(list(self.labels.values()))
+        with suppress(CellError):
+            again = ColumnReader(self.header, contents, _decimal_mark(contents, set(), ","), None).numbers
+            return all(again[self.labels[cell]] == value for cell, value in numbers.items())
+        return False
 
     @cached_property
     def _plain_numbers(self) -> dict[Cell, str]:
@@ -106,7 +122,9 @@ class ColumnReader:
 def readers_for(grid: Grid, decimal: str | None, date_order: str | None) -> tuple[list[ColumnReader], list[str]]:
     """A reader for each column, and notes on the conventions that they will apply."""
     columns = [Contents.of(cells) for cells in grid.columns]
-    evident = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
+    evident = {
+        mark for column in columns if len(column.marks) == 1 and not column.may_be_classes for mark in column.marks
+    }
     readers = [
         ColumnReader(header, column, decimal or _decimal_mark(column, evident, grid.delimiter), date_order)
         for header, column in zip(grid.headers, columns, strict=True)

@@ -4,9 +4,17 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .cells import Cell, CellError, quote
 
 MARKS = {"point": ".", "comma": ","}
+# For each cell of a column, the sign with which it is a limit, or else nothing.
+Signs = NDArray[np.str_]
+SIGNS, UPPER_SIGNS = "<≤>≥", (">", "≥")
+# Text that starts so, as >65 does, names a column or a group as often as it gives a limit.
+CLASS_STARTS = (*UPPER_SIGNS, "<=")
 
 _SPACES = " \u00a0\u2009\u202f"
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -16,11 +24,11 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}'’]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     digits = rf"(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+"
     number = rf"[-+−–]?(?:{digits})(?:[eE][-+−]?\d+)?(?:[{_SPACES}]?%)?"
-    return re.compile(rf"(?:[<≤][{_SPACES}]?)?{number}|(?i:true|false)", re.ASCII)
+    return re.compile(rf"(?:(?:[<>]=?|[≤≥])[{_SPACES}]?)?{number}|(?i:true|false)", re.ASCII)
 
 
 _NUMBER = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
-_COMMON = {**dict.fromkeys(_SPACES + "'’"), "−": "-", "–": "-", "≤": "<"}
+_COMMON = {**dict.fromkeys(_SPACES + "'’"), "−": "-", "–": "-"}
 _TO_PLAIN = {
     "point": str.maketrans({**_COMMON, ",": None}),
     "comma": str.maketrans({**_COMMON, ".": None, ",": "."}),
@@ -43,12 +51,16 @@ def first_with_mark(texts: Iterable[str]) -> str | None:
 
 def plain(cell: Cell, mark: str) -> str:
     """The number respelled with a decimal point and no grouping. Its digits and percent sign stay."""
-    return cell.translate(_TO_PLAIN[mark]) if isinstance(cell, str) else str(cell)
+    return (
+        str(cell)
+        if not isinstance(cell, str)
+        else cell.translate(_TO_PLAIN[mark]).replace("<=", "≤").replace(">=", "≥")
+    )
 
 
 def values(spellings: dict[Cell, str]) -> dict[Cell, float]:
     """Each cell's value, from its plain spelling."""
-    found = {cell: _value(text.removeprefix("<")) for cell, text in spellings.items()}
+    found = {cell: _value(text.lstrip(SIGNS)) for cell, text in spellings.items()}
     percent = next((cell for cell, text in spellings.items() if text[-1] == "%"), None)
     for cell, value in found.items():
         if not math.isfinite(value):
@@ -97,8 +109,8 @@ def misfit(texts: Collection[str], decimal: str | None) -> CellError:
 def _complaint(text: str) -> str:
     if text.lower().lstrip("+-−") in ("inf", "infinity", "∞"):
         return "is infinite. Correct it, or leave the cell empty."
-    if text[0] in "<>≤≥":
-        return "is a limit that cannot be read. Write a detection limit as <0.1; otherwise give a value, or NA."
+    if text[0] in SIGNS:
+        return "is a limit that cannot be read. Write it as <0.1 or >5; otherwise give a value, or NA."
     if text[0] == "=":
         return "is a formula with no saved result. Open the file in a spreadsheet and save it again."
     return "is not a number. Write a number with no unit, or leave the cell empty or NA if it is missing."

@@ -20,6 +20,7 @@ from ..common.types import Bools, Floats
 from .bundled import Dataset
 from .cells import CellError, Grid, quote, tidy
 from .columns import ColumnReader
+from .numerals import UPPER_SIGNS, Signs
 from .text_marks import protect
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ class Table:
         with self._reading(column) as reader:
             if reader.limits:
                 raise CellError(
-                    reader.limits[0], "is a limit, which only a measured column may hold. Give a value, or NA."
+                    next(iter(reader.limits)), "is a limit, which only a measured column may hold. Give a value, or NA."
                 )
         return self.measurements(column)[0]
 
@@ -135,9 +136,20 @@ class Table:
             Which cells are limits.
         """
         with self._reading(column) as reader:
-            values, limits, cells = reader.numbers, set(reader.limits), reader.contents.cells
-            below = np.array([cell in limits for cell in cells]) if limits else np.zeros(len(cells), dtype=bool)
-            return np.array([values.get(cell, math.nan) for cell in cells], dtype=np.float64), below
+            for cell, sign in reader.limits.items():
+                if sign in UPPER_SIGNS:
+                    raise CellError(
+                        cell, "is a limit that cannot be read here, but only by a fit. Give a value, or NA."
+                    )
+        values, signs = self._with_signs(column)
+        return values, signs != ""
+
+    def _with_signs(self, column: str) -> tuple[Floats, Signs]:
+        """As `measurements`, with limits on either side."""
+        with self._reading(column) as reader:
+            values, limits, cells = reader.numbers, reader.limits, reader.contents.cells
+            signs = np.array([limits.get(cell, "") for cell in cells]) if limits else np.full(len(cells), "")
+            return np.array([values.get(cell, math.nan) for cell in cells], dtype=np.float64), signs
 
     def dates(self, column: str) -> NDArray[np.datetime64]:
         """Read a column as dates.

@@ -4,7 +4,7 @@ import re
 
 from .cells import Cell
 from .dates import is_date
-from .numerals import is_number
+from .numerals import CLASS_STARTS, is_number
 
 # A spreadsheet would run the first four as formulas, and the reader could take the last for a comment.
 _ACTIVE_STARTS = ("=", "+", "-", "@", "#")
@@ -16,7 +16,7 @@ SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average):?", re.IGNORECASE
 
 def is_value(cell: Cell) -> bool:
     """Whether the cell looks like a number or a date, rather than a name."""
-    return not isinstance(cell, str) or is_number(cell) or is_date(cell)
+    return not isinstance(cell, str) or (is_number(cell) and not cell.startswith(CLASS_STARTS)) or is_date(cell)
 
 
 def protect(text: str, *, values_too: bool) -> str:

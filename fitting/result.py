@@ -263,7 +263,8 @@ class Fitted:
     ----------
     points : DataFrame
         One row per fitted value: `observation`, `group`, `x`, `observed`, `trials`, `censored`, `expected`, the 95%
-        predictive limits `lower` and `upper`, `residual`, and its `table` and `row`, both counted from 0.
+        predictive limits `lower` and `upper`, `residual`, and its `table` and `row`, both counted from 0. A
+        censored value lies below `observed`, unless `above` is true.
     curves : DataFrame
         On a fine grid: `observation`, `group`, `x`, `median`, then 95% limits: `lower` and `upper` for the model's own
         value, and `new_lower` and `new_upper` for a new observation.
@@ -271,6 +272,11 @@ class Fitted:
 
     points: pd.DataFrame
     curves: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        # Earlier run folders have no such column.
+        if "above" not in self.points:
+            self.points["above"] = False
 
 
 @dataclass(frozen=True, repr=False)

@@ -49,7 +49,8 @@ def _as_shares(points: pd.DataFrame) -> pd.DataFrame:
     """Single outcomes say nothing to the eye, so pool those of one x, or of one tenth of its values."""
     pools = points["x"] if points["x"].nunique() <= 20 else pd.qcut(points["x"], 10, labels=False, duplicates="drop")
     grouped = points.groupby([points["group"], pools.rename("pool")], sort=False)
-    pooled = grouped[["x", "observed", "expected"]].mean().assign(trials=grouped.size(), censored=False).reset_index()
+    pooled = grouped[["x", "observed", "expected"]].mean().assign(trials=grouped.size()).reset_index()
+    pooled = pooled.assign(censored=False, above=False)
     lower, upper = stats.binom.interval(0.95, pooled["trials"], pooled["expected"])
     return pooled.assign(lower=lower / pooled["trials"], upper=upper / pooled["trials"])
 
@@ -85,20 +86,11 @@ def _data_panel(axes: Axes, points: pd.DataFrame, curve: pd.DataFrame) -> None:
             label="new sample like it, 95%",
         )
     size = 10 + 70 * points["trials"] / points["trials"].max() if shares else np.full(len(x), 16 if len(x) < 200 else 3)
-    below = points["censored"].to_numpy(dtype=bool)
-    axes.scatter(
-        x[~below], points["observed"][~below], s=np.asarray(size)[~below], color=INK, lw=0, zorder=3, label="data"
-    )
-    if below.any():
-        axes.scatter(
-            x[below],
-            points["observed"][below],
-            marker="v",
-            facecolor="white",
-            edgecolor=INK,
-            zorder=3,
-            label="below this limit",
-        )
+    limit, above, y = (points[column].to_numpy() for column in ("censored", "above", "observed"))
+    axes.scatter(x[~limit], y[~limit], s=np.asarray(size)[~limit], color=INK, lw=0, zorder=3, label="data")
+    for own, marker, label in ((limit & ~above, "v", "below this limit"), (above, "^", "above this limit")):
+        if own.any():
+            axes.scatter(x[own], y[own], marker=marker, facecolor="white", edgecolor=INK, zorder=3, label=label)
     if shares:
         axes.set_ylim(-0.04, 1.22 if len(points) <= _MOST_LABELLED else 1.04)
         axes.spines["left"].set_bounds(0, 1)

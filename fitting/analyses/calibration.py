@@ -180,7 +180,7 @@ def _simulate(target: Target, simulator: Target, random: np.random.Generator) ->
         for ours, theirs, own in zip(likelihood.series, simulator.likelihood.series, simulated, strict=True):
             observed = np.empty(ours.rows.count)
             observed[ours.file_order] = own.new_data[0, theirs.file_order]
-            series.append(replace(ours, observed=observed, censored=np.zeros(len(observed), dtype=bool)))
+            series.append(replace(ours, observed=observed, signs=np.full(len(observed), "")))
         if all(one.family.domain.holds(one.observed).all() for one in series):
             return truth[0], Likelihood(likelihood.model, likelihood.vector, series), redrawn
     raise RunError(f"{_MOST_REDRAWS} draws of the prior in a row gave no usable data. Narrow the priors.")

@@ -90,9 +90,9 @@ def _observation_keys(result: FitResult, frames: list[pd.DataFrame], shared: lis
         for frame in frames
     ]
     return [
-        repr((float(series.observed[i]), bool(series.censored[i]), cells[series.table[i]][series.row[i]])).casefold()
-        for series in result._problem.data.series
-        for i in series.file_order
+        repr((float(s.observed[i]), bool(s.censored[i]), bool(s.above[i]), cells[s.table[i]][s.row[i]])).casefold()
+        for s in result._problem.data.series
+        for i in s.file_order
     ]
 
 

@@ -54,7 +54,7 @@ def check_fit(problem: Problem, estimate: Floats, posterior: Posterior | None) -
             "observation": series.name, "group": names[member], "x": x, "observed": series.observed / divisor,
             "trials": trials, "censored": series.censored, "expected": np.median(own.centre, axis=0) / divisor,
             "lower": limits[0] / divisor, "upper": limits[3] / divisor, "residual": residuals,
-            "table": series.table, "row": series.row,
+            "table": series.table, "row": series.row, "above": series.above,
         }  # fmt: skip
         points.append(pd.DataFrame(columns))
         if axis and _follows_axis_alone(problem, series, axis):
@@ -97,8 +97,10 @@ def y_label(series: Series) -> str:
 def _shaping(problem: Problem, series: Series) -> list[str]:
     """The data columns on which the typical value depends, apart from the number of trials."""
     family = series.family
-    kept = [family.location] if family.location is not None and family.name != "gamma" else range(len(family.arguments))
-    names = names_in(*problem.model.expand(series.density.arguments[i] for i in kept if i != family.trials))
+    nodes, alone = series.density.arguments, family.location is not None and "shape" not in family.arguments
+    trials = None if family.trials is None else nodes[family.trials]
+    kept = [node for i, node in enumerate(nodes) if (i == family.location if alone else node is not trials)]
+    names = names_in(*problem.model.expand(kept))
     timed = bool({"t", *problem.model.signals} & set(names))
     return ["t"] * timed + [name for name in names if name in series.rows.numbers and name != "t"]
 
@@ -158,7 +160,8 @@ def _curve(
 def _residuals(series: Series, arguments: list[Floats]) -> Floats:
     """Deviance residuals, or normal scores for a family that has none. A censored row has no residual."""
     family = series.family
-    if family.location is not None:
+    # Laplace's deviance residuals are far from normal: one in seven is beyond 2.
+    if family.location is not None and family.name != "laplace":
         found = series.residuals(arguments)
     else:
         frozen = family.scipy(*arguments)

@@ -113,11 +113,13 @@ def _needs_time(model: Model, name: str) -> bool:
 
 def _read(model: Model, name: str, view: TableView, timing: Timing | None, grouping: set[str]) -> Part:
     density = model.observations[name]
-    observed, censored = view.measurements(name)
+    observed, signs = view.measurements(name)
     given = view.kept & ~np.isnan(observed)
     trials = None if density.family.trials is None else density.arguments[density.family.trials].name
     columns = model.columns_in(density.arguments)
     one_per_animal = trials in columns and not view.has(trials) and np.isin(observed[given], (0, 1)).all()
+    # A sum of limits is no count, and animals that share a component are not independent.
+    one_per_animal &= not (density.family.components or any(signs[given]))
     numbers = {"t": timing.times} if timing and _needs_time(model, name) else {}
     for column in columns:
         if not (one_per_animal and column == trials):
@@ -149,7 +151,7 @@ def _read(model: Model, name: str, view: TableView, timing: Timing | None, group
     part = Part(
         row,
         observed[row],
-        censored[row],
+        signs[row],
         {k: v[row] for k, v in numbers.items()},
         {k: v[row] for k, v in labels.items()},
     )
@@ -188,7 +190,7 @@ def _tally(part: Part, trials: str) -> Part:
     return Part(
         part.row[first],
         np.bincount(member.ravel(), part.observed).astype(np.float64),
-        part.censored[first],
+        part.signs[first],
         numbers,
         labels,
     )
@@ -231,10 +233,10 @@ def _join(name: str, density: Density, parts: dict[int, Part], levels: Mapping[s
         indices[column] = np.array(
             [position[label.casefold()] for part in parts.values() for label in part.labels[column]]
         )
-    observed, censored, row = (
-        np.concatenate([getattr(p, key) for p in parts.values()]) for key in ("observed", "censored", "row")
+    observed, signs, row = (
+        np.concatenate([getattr(p, key) for p in parts.values()]) for key in ("observed", "signs", "row")
     )
     table = np.concatenate([np.full(part.row.size, index) for index, part in parts.items()])
-    order = np.lexsort([*indices.values(), *numbers.values(), observed, censored][::-1])
+    order = np.lexsort([*indices.values(), *numbers.values(), observed, signs != "", signs][::-1])
     rows = Rows(observed.size, numbers, indices).take(order)
-    return Series(name, density, rows, observed[order], censored[order], table[order], row[order], None)
+    return Series(name, density, rows, observed[order], signs[order], table[order], row[order], None)

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from ...common.types import Bools, Floats, Ints
+from ...datasets.numerals import UPPER_SIGNS, Signs
 from ...models.distributions import Distribution
+from ...models.distributions.base import POSITIVE
+from ...models.distributions.compound import Mixture
 from ...models.model import Density
 from .timing import Clock
 
@@ -37,8 +41,8 @@ class Series:
     density: Density
     rows: Rows
     observed: Floats
-    # Where `observed` is a detection limit, with the true value somewhere below it.
-    censored: Bools
+    # One of < ≤ > ≥ where `observed` is a limit, with the true value somewhere beyond it; else empty.
+    signs: Signs
     # Each row's table and its row there, both counted from 0.
     table: Ints
     row: Ints
@@ -48,19 +52,37 @@ class Series:
     def family(self) -> Distribution:
         return self.density.family
 
+    @cached_property
+    def censored(self) -> Bools:
+        return np.asarray(self.signs != "")
+
+    @cached_property
+    def above(self) -> Bools:
+        return np.isin(self.signs, UPPER_SIGNS)
+
+    @cached_property
+    def edges(self) -> Floats:
+        return edges(self.family, self.observed, self.signs)
+
+    @property
+    def has_relative_errors(self) -> bool:
+        return any(
+            one.domain == POSITIVE and one.location is not None for one in (self.family, *self.family.components)
+        )
+
     @property
     def file_order(self) -> Ints:
         return np.lexsort((self.row, self.table))
 
     def take(self, kept: Bools) -> Series:
-        own = {name: getattr(self, name)[kept] for name in ("observed", "censored", "table", "row")}
+        own = {name: getattr(self, name)[kept] for name in ("observed", "signs", "table", "row")}
         return replace(self, rows=self.rows.take(kept), **own)
 
     def log_density(self, arguments: list[Floats]) -> Floats:
         exact = self.family.log_density(self.observed, *arguments)
         if not self.censored.any():
             return exact
-        exact[..., self.censored] = self._log_below([_take(value, exact.shape, self.censored) for value in arguments])
+        exact[..., self.censored] = self._log_beyond([_take(value, exact.shape, self.censored) for value in arguments])
         return exact
 
     def residuals(self, arguments: list[Floats]) -> Floats:
@@ -81,9 +103,16 @@ class Series:
 
     def is_exact(self, arguments: list[Floats], share: float, everywhere: bool = True) -> Bools:
         """For each set, whether the scatter is under this share of the values: at every row, or else at some."""
-        if "sigma" not in self.family.arguments:
+        return self._is_exact(self.family, arguments, share, everywhere)
+
+    def _is_exact(self, family: Distribution, arguments: list[Floats], share: float, everywhere: bool) -> Bools:
+        if isinstance(family, Mixture) and not everywhere:
+            # One component can close in on a single value, while the other takes the rest.
+            first, second = (self._is_exact(*part, share, everywhere) for part in family.parts(*arguments))
+            return first | second
+        if "sigma" not in family.arguments:
             return np.asarray(False)
-        sizes = np.ones(1) if self.family.name == "lognormal" else np.abs(self.observed)
+        sizes = np.ones(1) if family.name == "lognormal" else np.abs(self.observed)
         if everywhere:
             return np.asarray(np.atleast_1d(arguments[-1]).max(axis=-1) < share * (sizes.max() or 1e-20))
         return np.asarray(((arguments[-1] < share * sizes) & ~self.censored).any(axis=-1))
@@ -106,39 +135,46 @@ class Series:
                 self._difference_censored(arguments, score, information)
         return slopes, score, information
 
-    def _log_below(self, arguments: list[Floats]) -> Any:
-        limit = self.observed[self.censored]
-        # A median of 0, as before a dose, or a scatter of 0 is no valid distribution, but is surely below the limit.
+    def _log_beyond(self, arguments: list[Floats]) -> Any:
+        limits, above = self.edges[self.censored], self.above[self.censored]
+        # A scatter of 0 is no valid distribution, but is surely on one side of the limit.
         arguments = [
             np.where(value == 0, 1e-300, np.clip(value, -1e300, 1e300)) if not domain.closed else value
             for value, domain in zip(arguments, self.family.arguments.values(), strict=True)
         ]
-        fine = self.family.accepts(*arguments)
+        fine, value = self.family.accepts(*arguments), np.empty(arguments[0].shape)
         with np.errstate(all="ignore"):
-            # Fewer than 3 is 2 or less.
-            value = self.family.scipy(*arguments).logcdf(np.ceil(limit) - 1 if self.family.domain.whole else limit)
-            value = np.where((value != value) & (self.family.centre(*arguments) <= self.family.domain.lower), 0, value)
+            for side in set(above.tolist()):
+                rows = above == side
+                value[..., rows] = self.family.log_tail(limits[rows], side, *(own[..., rows] for own in arguments))
         return np.where(fine & (value == value), value, -np.inf)
 
     def _difference_censored(self, arguments: list[Floats], score: Floats, information: Floats) -> None:
         """The distribution function has no common closed-form derivative; steps are sized by the information."""
         where, size = self.censored, len(arguments)
         centre = np.array([_take(value, score.shape[1:], where) for value in arguments])
-        spread = np.abs(np.einsum("ii...->i...", information[..., where])) ** -0.5
+        spread = np.array(np.broadcast_arrays(centre[0], *self.family.spreads(self.observed[where], *centre))[1:])
         lengths = np.where(np.isfinite(spread), 1e-3 * np.minimum(spread, np.abs(centre) + spread / 100), 0)
         steps = np.einsum("ij,j...->ij...", np.eye(size), lengths)
         moved = [i for i in range(size) if lengths[i].any()]
         score[..., where], information[..., where] = 0, 0
         for i in moved:
-            ahead, behind = (self._log_below(list(centre + sign * steps[i])) for sign in (1, -1))
+            ahead, behind = (self._log_beyond(list(centre + sign * steps[i])) for sign in (1, -1))
             score[i][..., where] = (ahead - behind) / (2 * lengths[i])
         for i, j in combinations_with_replacement(moved, 2):
             corners = [
-                a * b * self._log_below(list(centre + a * steps[i] + b * steps[j])) for a in (1, -1) for b in (1, -1)
+                a * b * self._log_beyond(list(centre + a * steps[i] + b * steps[j])) for a in (1, -1) for b in (1, -1)
             ]
             information[i, j][..., where] = information[j, i][..., where] = -sum(corners) / (
                 4 * lengths[i] * lengths[j]
             )
+
+
+def edges(family: Distribution, observed: Floats, signs: Signs) -> Floats:
+    """A censored value is above its edge, or else no more than it. So for counts, <3 and ≥3 have the edge 2."""
+    if not family.domain.whole:
+        return observed
+    return np.where(np.isin(signs, ("<", "≥")), np.ceil(observed) - 1, np.floor(observed))
 
 
 def _take(value: Floats, shape: tuple[int, ...], where: Bools) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from ...common.errors import InputError, suggest
 from ...common.types import Bools, Floats
 from ...datasets import Table
+from ...datasets.numerals import UPPER_SIGNS, Signs
 from ...models import Model
 from ..options import Columns
 
@@ -72,14 +73,14 @@ class TableView:
         self.used[name] = header
         return self.table.labels(header)
 
-    def measurements(self, name: str) -> tuple[Floats, Bools]:
-        """An observed column, and which of its values are detection limits."""
+    def measurements(self, name: str) -> tuple[Floats, Signs]:
+        """An observed column, and the sign of each value that is a limit."""
         if (header := self.header(name)) is None:
-            values, below = self.table.measurements(self._long[1])
-            return np.where(self._rows_of(name), values, np.nan), below
+            values, signs = self.table._with_signs(self._long[1])
+            return np.where(self._rows_of(name), values, np.nan), signs
         self.used[name] = header
         sexes = self._sexes(name, header) if name in self._outcomes else None
-        return self.table.measurements(header) if sexes is None else (sexes, np.zeros(len(sexes), dtype=bool))
+        return self.table._with_signs(header) if sexes is None else (sexes, np.full(len(sexes), ""))
 
     def numbers(self, name: str) -> Floats:
         """A column that the model reads. In a long table its value reaches each row that agrees in all else."""
@@ -88,8 +89,12 @@ class TableView:
             return self.table.numbers(header)
         others = [self.table.labels(column) for column in self.table.columns if column not in self._long]
         keys = list(zip(*others, strict=True)) if others else [()] * len(self.table)
-        values, found = self.table.measurements(self._long[1])[0], {}
+        (values, signs), found = self.table._with_signs(self._long[1]), {}
         for row in np.flatnonzero(self._rows_of(name) & self.kept).tolist():
+            if signs[row] in UPPER_SIGNS:
+                raise InputError(
+                    f"{self.cell(row, name)}: the model reads {name}, so it cannot be a limit. Give a value."
+                )
             if keys[row] in found:
                 raise InputError(
                     f"{self.table.place(row)}: a second '{name}' for the same time and group, so the rows cannot be "
@@ -126,7 +131,7 @@ class TableView:
     def _rows_of(self, name: str) -> Bools:
         label = self.used[name] = self._variable(name) or name
         labels = self.table.labels(self._long[0])
-        unnamed = np.array([found is None for found in labels]) & ~np.isnan(self.table.measurements(self._long[1])[0])
+        unnamed = np.array([found is None for found in labels]) & ~np.isnan(self.table._with_signs(self._long[1])[0])
         if (unnamed & self.kept).any():
             place = self.table.place(int((unnamed & self.kept).argmax()))
             raise InputError(f"{place}: this value has no '{self._long[0]}'. Say what was measured, or remove the row.")

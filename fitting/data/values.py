@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.types import Bools, Floats, Ints
+from ...common.types import Floats, Ints
+from ...datasets.numerals import UPPER_SIGNS, Signs
 from ...models import Model
 from ...models.evaluate import evaluate
 from ...models.graph import names_in
 from ...models.model import Density
+from .series import edges
 from .table_view import TableView
 
 
@@ -20,7 +22,7 @@ class Part:
 
     row: Ints
     observed: Floats
-    censored: Bools
+    signs: Signs
     numbers: dict[str, Floats]
     labels: dict[str, Any]
 
@@ -28,6 +30,7 @@ class Part:
 def check_values(model: Model, name: str, view: TableView, part: Part) -> None:
     density = model.observations[name]
     family, observed = density.family, part.observed
+    censored, above, edge = part.signs != "", np.isin(part.signs, UPPER_SIGNS), edges(family, observed, part.signs)
 
     def refuse(bad: Any, column: str, values: Any, problem: str) -> None:
         bad = np.broadcast_to(bad, observed.shape)
@@ -45,16 +48,19 @@ def check_values(model: Model, name: str, view: TableView, part: Part) -> None:
         )
     rule = f"{name} is {family.name}, so it must be {family.domain.words}"
     refuse(
-        ~family.domain.holds(observed) & ~part.censored,
+        ~family.domain.holds(observed) & ~censored,
         name,
         observed,
         f"# cannot be: {rule}. {_cure(density, observed)}",
     )
     refuse(
-        part.censored & (observed <= family.domain.lower),
+        censored & ~above & (edge + family.domain.whole <= family.domain.lower),
         name,
         observed,
         f"nothing can lie below #: {rule}. Correct the limit.",
+    )
+    refuse(
+        above & (edge >= family.domain.upper), name, observed, f"nothing can lie above #: {rule}. Correct the limit."
     )
     for index, (node, (argument, domain)) in enumerate(
         zip(model.expand(density.arguments), family.arguments.items(), strict=True)
@@ -71,6 +77,8 @@ def check_values(model: Model, name: str, view: TableView, part: Part) -> None:
                 f"# is more than the total, {names[0] if names else node}. Correct one of them; they may be swapped."
             )
             refuse(observed > evaluate(node, part.numbers), name, observed, problem)
+            problem = "no count can lie above #, which is the total. Correct the limit."
+            refuse(above & (edge >= evaluate(node, part.numbers)), name, observed, problem)
 
 
 _PERCENT_CURE = " If these are percents, write them with a % sign or divide them by 100."

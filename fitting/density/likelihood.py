@@ -59,7 +59,7 @@ class Likelihood:
         self.row_count = sum(one.rows.count for one in series)
         self._exact = 1e-9 if model.states else 1e-12
         # Where errors are relative, the smallest observation counts as much as the largest.
-        relative = [one.observed for one in series if one.family.name in ("lognormal", "gamma")]
+        relative = [one.observed for one in series if one.has_relative_errors]
         self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
 
     def _deep_enough(self, settings: Settings) -> Settings:

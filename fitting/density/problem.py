@@ -70,6 +70,9 @@ class Problem:
             content.update(repr((series.name, [self.vector.levels[column] for column in rows.levels])).encode())
             for values in (series.observed, series.censored, *rows.numbers.values(), *rows.levels.values()):
                 content.update(values.tobytes())
+            # Only then, so that the digests in earlier run folders still hold.
+            if series.above.any():
+                content.update(series.signs.tobytes())
         return content.hexdigest()
 
     def groups(self, columns: Sequence[str]) -> Rows:
