@@ -10,6 +10,7 @@ import pandas as pd
 from ..common.words import UNKNOWN, counted, figure, listed
 from ..fitting.assessment.checks import MOST_PANELS
 from ..fitting.result import FitResult, describe
+from ..models.model import Parameter
 from . import posterior_figures as posterior
 from .data_figures import data_figure, is_yes_or_no, residual_figure
 from .equations import equations_section
@@ -116,12 +117,16 @@ def _parameters(result: FitResult) -> Section:
     }
     if summary.sampling:
         meanings["prior"] = [p.prior.text if p.prior else "uniform" for p in about]
-    meanings["bounds"] = [
-        "" if np.isinf([p.min, p.max]).all() else f"{p.min:g} to {p.max:g}".replace("inf", "∞") for p in about
-    ]
+    meanings["bounds"] = [_bounds(p) for p in about]
     described = pd.DataFrame({key: cells for key, cells in meanings.items() if any(cells)}).drop_duplicates()
     caption += f" Standard errors come from the likelihood alone; {UNKNOWN} marks one that would mean nothing."
     return Section("Parameters", [Table(table, caption), *([Table(described)] if described.shape[1] > 1 else [])])
+
+
+def _bounds(parameter: Parameter) -> str:
+    ends = (parameter.floor, parameter.min), (parameter.ceiling, parameter.max)
+    text = " to ".join(bound.text if bound else f"{end:g}".replace("inf", "∞") for bound, end in ends)
+    return "" if text == "-∞ to ∞" else text
 
 
 def _posterior(result: FitResult) -> list[Section]:

@@ -7,12 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.randomness import generator
+from ..common.types import Floats
 from ..common.words import counted, listed
 from ..models import Model
-from .factors import DEFAULT_SPREAD, Factor, from_draws, from_flag, from_model
+from .factors import DEFAULT_SPREAD, Factor, beyond_bounds, from_draws, from_flag, from_model
 from .options import Options, Posterior
 
-_STRONG_CORRELATION = 0.3
+_STRONG_CORRELATION, _TRIED = 0.3, 20_000
 _UNUSED, _NO_ROOM = "as no output depends on it", "as the default range around 0 is empty"
 
 
@@ -61,7 +63,24 @@ def select(model: Model, options: Options, in_play: Collection[str], posterior: 
             "Name its numbers under [parameters], each with a range."
         )
     notes, warnings = _remarks(model, factors, held, posterior)
-    return Selection(tuple(factors), _labels(model, factors, options.groups), held, notes, warnings)
+    return Selection(
+        tuple(factors),
+        _labels(model, factors, options.groups),
+        held,
+        notes,
+        (*warnings, *broken_bounds(model, factors)),
+    )
+
+
+def broken_bounds(model: Model, factors: Sequence[Factor], joint: Mapping[str, Floats] | None = None) -> list[str]:
+    """Warnings for factors that vary independently, but for those whose `joint` draws are given."""
+    if not any(parameter.moving_bounds for parameter in model.parameters.values()):
+        return []
+    unit = generator(0, "bounds").random((len(factors), _TRIED))
+    # Designs visit corners, which chance would miss.
+    unit[:, : _TRIED // 200] = unit[:, : _TRIED // 200].round()
+    varied = {factor.name: factor.at(own) for factor, own in zip(factors, unit, strict=True)}
+    return beyond_bounds(model, varied | {name: np.resize(own, _TRIED) for name, own in (joint or {}).items()})
 
 
 def _why_held(model: Model, name: str, options: Options, posterior: Posterior | None) -> str | None:

@@ -16,7 +16,7 @@ from ..engine.outputs import Outputs
 from ..engine.settings import Settings
 from ..engine.workers import Arrays, Workers
 from ..models import Model
-from .factors import from_draws, from_model
+from .factors import beyond_bounds, from_draws, from_model
 from .failures import why_failed
 from .options import Options, Posterior
 from .results import SweepResult, subject_fields
@@ -52,7 +52,8 @@ def make_sweep(
         raise InputError(f"This sweep has {count:,} points. Give at most {MOST_POINTS:,}.")
     idle = [f"No output depends on {name}." for name in axes if name not in subject.parameters_in_play()]
     drift = subject.drift_warnings({name: float(axis[np.abs(axis).argmax()]) for name, axis in axes.items()})
-    return Sweep(subject, axes, (*subject.warnings, *idle, *drift))
+    beyond = beyond_bounds(subject.model, dict(zip(axes, np.meshgrid(*axes.values()), strict=True)))
+    return Sweep(subject, axes, (*subject.warnings, *idle, *drift, *beyond))
 
 
 def run_sweep(sweep: Sweep, workers: Workers) -> SweepResult:

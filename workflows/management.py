@@ -26,7 +26,7 @@ from ..models.model import Formula
 from ..models.parser import parse
 from ..sensitivity import factors
 from ..sensitivity.options import Options, Posterior, checked_count
-from ..sensitivity.selection import select
+from ..sensitivity.selection import broken_bounds, select
 from ..sensitivity.study import make_subject
 from .folder import MODEL_FILE, digest
 from .running import Execution, RunKeywords, as_typed, command_line, explains, several
@@ -131,6 +131,8 @@ def schedule(
     selection = select(subject.model, Options(seed, until, scenario, values, freed, ranges | ends), in_play, posterior)
     uncertain = [factor for factor in selection.factors if factor.name not in ends]
     cautions = [*subject.warnings, *subject.drift_warnings({f.name: f.high for f in selection.factors})]
+    joint = {f.name: posterior.draws[f.name] for f in uncertain if posterior and f.spacing == "posterior"}
+    cautions += broken_bounds(subject.model, selection.factors, joint)
     if guessed := [factor.name for factor in uncertain if factor.origin == "the default"]:
         cautions.append(
             f"With no range or prior, these vary by {factors.DEFAULT_SPREAD:.0%} either way: {listed(guessed)}. "

@@ -48,5 +48,6 @@ def maximise(result: FitResult, workers: Workers, key: str = "start") -> Maximum
     space, free = target.space, known[:, vector.free]
     # An estimate on a bound has no finite coordinate.
     starts, outside = space.coordinates(known), (free <= space.transform.lower) | (free >= space.transform.upper)
+    outside |= space.is_relative
     ends = ends_from(target, np.where(outside, np.clip(starts, -25, 25), starts), workers, f"{key}-again")
     return Maximum(problem, target, distinct_optima(target, ends, optima, workers, f"{key}-known"))

@@ -18,6 +18,7 @@ from ...common.words import Verdict, figure, listed
 from ...engine.outputs import choose_outputs
 from ...engine.settings import Settings
 from ...models.graph import symbol
+from ..density.limits import beyond_bounds
 from ..density.problem import Problem, make_problem
 from ..density.target import make_target
 from ..result import FitResult
@@ -202,6 +203,11 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
         *planned.warnings,
         *planned.grid.warnings,
         *unfitted,
+        *(
+            f"In the case '{name}', {listed(beyond)} can lie beyond a bound that names other parameters. Set those too."
+            for name, own in sets.items()
+            if (beyond := beyond_bounds(problem.model, problem.vector, problem.data, own))
+        ),
         *doubts[:1],
         *_warnings(result, source, undefined),
     ]
@@ -226,7 +232,11 @@ def _draw_unfitted(problem: Problem, draws: Floats, random: np.random.Generator)
     shown = [*(formula.node for formula in model.outputs.values()), *map(symbol, (*model.states, *model.definitions))]
     names = sorted({vector.slots[index].parameter.name for index in vector.unfitted} & model.parameters_behind(shown))
     priors = {name: model.parameters[name].prior for name in names if len(draws) > 1}
-    drawn = [name for name, prior in priors.items() if prior and not model.parameters_behind(prior.arguments)]
+    drawn = [
+        name
+        for name, prior in priors.items()
+        if prior and not model.parameters_behind([*prior.arguments, *model.parameters[name].moving_bounds])
+    ]
     if drawn:
         freed = make_problem(model, problem.tables, replace(problem.options, free=(*problem.options.free, *drawn)))
         slots = np.concatenate([vector.copies[name] for name in drawn])

@@ -30,6 +30,7 @@ def curvatures(target: Target, values: Floats, estimated: Bools) -> list[Curvatu
     """With those that are not `estimated` taken as known."""
     parts, units = linearised(target, values)
     information, cutoff = _information(target, parts), _SINGULAR[target.likelihood.evaluator.exact]
+    information = _along_bounds(target, values, units, ~estimated, information)
     found, indices = [Curvature()] * len(units), np.flatnonzero(estimated & (np.diag(information) > 1e-290))
     if not indices.size:
         return found
@@ -47,6 +48,20 @@ def curvatures(target: Target, values: Floats, estimated: Bools) -> list[Curvatu
             partners = strongest(covariance[own] / np.maximum(errors, 1e-300) / errors[own], own, 0.5, 3 * tied)
             found[index] = Curvature(float(errors[own] * units[index]), False, tuple(indices[partners].tolist()))
     return found
+
+
+def _along_bounds(target: Target, values: Floats, units: Floats, known: Bools, information: Floats) -> Floats:
+    """A `known` value that lies on a moving bound goes with it as the others change."""
+    space, free = target.space, target.space.vector.free
+    sides = (values[free] == space.bounds_at(values)) & known & space.is_relative
+    if not (following := sides.any(axis=0)).any():
+        return information
+    moves = np.eye(len(free))
+    for index in np.flatnonzero(~known):
+        step = 1e-6 * units[index] * (np.arange(len(values)) == free[index])
+        ahead, behind = (space.within_bounds(values + sign * step, sides)[free] for sign in (1, -1))
+        moves[index, following] = np.nan_to_num((ahead - behind) / 2e-6 / units)[following]
+    return np.asarray(moves @ information @ moves.T)
 
 
 def strongest(links: Floats, own: int, least: float, most: int) -> list[int]:

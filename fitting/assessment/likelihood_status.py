@@ -23,7 +23,7 @@ _WIDEST = 1000
 def examine(target: Target, values: Floats, search: Search, profiles: Profiles | None) -> tuple[list[Finding], Floats]:
     """The findings, and by (side, parameter) the values past which an optimum is another mode."""
     space, best, free = target.space, (profiles or search).optima[0], values[target.space.vector.free]
-    on_bound = (free == space.lower) | (free == space.upper)
+    on_bound = (free == space.bounds_at(values)).any(axis=0)
     local = curvatures(target, values, (best.diverging == 0) & ~on_bound)
     errors = np.array([own.stderr or np.inf for own in local])
     reach = free + 2.5 * np.array([-errors, errors])
@@ -34,14 +34,18 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
     # A parameter on its bound still takes part in a tie, or the bound would seem to determine its partner.
     ties = curvatures(target, values, (best.diverging == 0) | on_bound) if on_bound.any() else local
     findings = []
+    lower, upper = np.where(
+        space.is_relative, [space.lower, space.upper], [space.transform.lower, space.transform.upper]
+    )
     for index, (own, tie, sides) in enumerate(zip(local, ties, profiles.sides, strict=True)):
         detail = ONE_LIMIT.get(tuple(closed[:, index]), "") if End.OPEN in ends[:, index] else ""
-        room = min(free[index] - space.transform.lower[index], space.transform.upper[index] - free[index])
+        room = min(free[index] - lower[index], upper[index] - free[index])
         # An interval that spans many orders of magnitude, or that a partner's bound closes, determines nothing.
-        ratio = np.divide(*(limits[::-1, index] - min(space.transform.lower[index], 0)))
+        ratio = np.divide(*(limits[::-1, index] - min(lower[index], 0)))
         wide = 3 * room < errors[index] < np.inf or ratio > _WIDEST
         vague = wide or not closed[:, list(tie.tied_to)].all() or tie.on_ridge
-        if closed[:, index].all() and not vague:
+        # Along a bound that moves, the profile can close both ways.
+        if closed[:, index].all() and not vague and not (on_bound[index] and space.is_relative[index]):
             # Beside a parameter that has run off, the curvature can be absurdly sharp.
             too_sharp = (np.abs(limits[:, index] - free[index]) > 2 * profiles.thresholds[index] * errors[index]).all()
             findings.append(Finding(IDENTIFIED, (), None if too_sharp else own.stderr))

@@ -14,11 +14,13 @@ _TYPICAL_DRAWS = 200
 def maximum_likelihood(target: Target, best: Optimum) -> Floats:
     """The search can only approach a bound. A value that has as good as reached one is put on it."""
     space, values = target.space, best.point.values
-    for index, slot in enumerate(space.vector.free):
-        for bound in (space.lower[index], space.upper[index]):
-            heading = best.diverging[index] and space.transform.limit(index, best.diverging[index]) == bound
+    for index, slot in zip(space.order, space.vector.free[space.order], strict=True):
+        ends = (space.transform.lower[index], space.transform.upper[index])
+        for bound, end in zip(space.bounds_at(values)[:, index], ends, strict=True):
+            heading = best.diverging[index] and space.transform.limit(index, best.diverging[index]) == end
+            heading = heading and (end == bound or space.is_relative[index])
             if np.isfinite(bound) and (heading or abs(values[slot] - bound) < 1e-7 * abs(bound)):
-                moved = np.where(np.arange(len(values)) == slot, bound, values)
+                moved = space.within_bounds(np.where(np.arange(len(values)) == slot, bound, values))
                 change = target.likelihood.at(moved).log_likelihood - best.point.log_likelihood
                 values = moved if -1e-6 < change < 1e-3 else values
     return values
@@ -44,6 +46,7 @@ def posterior_estimate(target: Target, posterior: Posterior) -> tuple[Floats, st
     # On a curved ridge the medians lie off it, and fit worse than any draw.
     some = draws[:: max(len(draws) // _TYPICAL_DRAWS, 1)]
     scores = target.likelihood.total(space.vector.filled(np.vstack([median, some])), posterior.settings)[0]
-    if scores[0] < scores[1:].min() and inside(central):
+    beyond = (space.within_bounds(whole := space.vector.filled(median[None])[0]) != whole).any()
+    if beyond or (scores[0] < scores[1:].min() and inside(central)):
         return space.vector.filled(central[None])[0], "most central draw"
-    return space.vector.filled(median[None])[0], "posterior median"
+    return whole, "posterior median"

@@ -28,7 +28,9 @@ _FEWEST_PRIOR_DRAWS = 20
 def examine(target: Target, values: Floats, posterior: Posterior, seed: int, workers: Workers) -> list[Finding]:
     space, draws = target.space, posterior.sample.values.reshape(-1, target.space.size)
     prior = _yardstick(target, posterior, seed)
-    before, after = (robust_spread(space.transform.inverse(own)) for own in (prior, draws))
+    before, after = (
+        robust_spread(np.where(space.is_relative, own, space.transform.inverse(own))) for own in (prior, draws)
+    )
     moved = np.array([stats.ks_2samp(a, b, method="asymp").statistic for a, b in zip(prior.T, draws.T, strict=True)])
     narrowed = after < _NARROWED * before
     # So vague a prior that its draws round to one number has no width to go by.
@@ -73,6 +75,8 @@ def _errors_and_ties(
     space, objective = target.space, Objective(target)
     ahead, behind = (space.evaluate(z + sign * 1e-5 * np.eye(len(z)))[0][:, space.vector.free] for sign in (1, -1))
     directions = (ahead - behind) / 2e-5 * np.where(space.is_spread, 0, width)[:, None]
+    # A tie is between values, and a bound that moves one with another is none.
+    directions = np.where(space.is_relative, np.diag(np.where(space.is_spread, 0, width)), directions)
     # On the scale of the prior's width, where 1 means that the data say as much as the prior.
     information = sum(part.information for part in objective.linearise(objective.point(z), directions))
     information = np.nan_to_num(information, posinf=0, neginf=0)

@@ -34,11 +34,12 @@ class Bound:
 
 
 def parameters_in_play(model: Model, roots: Sequence[Node], with_priors: bool) -> set[str]:
-    """The parameters behind the expressions, and those that their priors name."""
+    """The parameters behind the expressions, and those that their priors and bounds name."""
     found = model.parameters_behind(roots)
     while with_priors:
         priors = [p.prior for name, p in model.parameters.items() if name in found and p.prior]
-        more = model.parameters_behind([node for prior in priors for node in prior.arguments]) - found
+        bounds = [node for name in found for node in model.parameters[name].moving_bounds]
+        more = model.parameters_behind([*bounds, *(node for prior in priors for node in prior.arguments)]) - found
         if not more:
             break
         found |= more

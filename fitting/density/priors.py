@@ -13,6 +13,7 @@ from ...models.evaluate import Formulas
 from ...models.graph import number
 from ...models.model import Density, Parameter
 from ..data.binding import Bound
+from .limits import Limits
 from .standardised import Standardised
 from .transforms import representable
 from .truncated import Truncated
@@ -40,23 +41,39 @@ class Prior:
     lower: float
     upper: float
     is_hierarchical: bool
+    # With no prior in the file, a bound that moves leaves the density the same, and not the mass.
+    is_flat: bool = False
+    # These cut the joint prior. Unlike `lower` and `upper`, they do not scale up what is left of this one.
+    limits: Limits | None = None
 
     def arguments(self, values: Floats) -> list[Floats]:
         return self.formulas({name: values[:, slots] for name, slots in self.parents.items()})
 
     def given(self, values: Floats) -> Truncated:
-        return Truncated(self.family, self.arguments(values), self.lower, self.upper)
+        ends = self.limits.ends(values) if self.limits else (self.lower, self.upper)
+        return Truncated(self.family, self.arguments(values), *ends)
+
+    def log_share(self, values: Floats) -> Floats | float:
+        """How much of each copy's prior its limits leave."""
+        if not self.limits:
+            return 0.0
+        cut = self.given(values)
+        if self.is_flat:
+            return np.asarray(np.log(cut.upper - cut.lower))
+        return cut.log_mass() - Truncated(self.family, cut.arguments, self.lower, self.upper).log_mass()
 
     def _non_centred(self, values: Floats) -> Standardised | Truncated:
         domain = self.family.domain
-        if self.family.name in ("uniform", "loguniform") or self.lower > domain.lower or self.upper < domain.upper:
+        is_cut = self.limits or self.lower > domain.lower or self.upper < domain.upper
+        if is_cut or self.family.name in ("uniform", "loguniform"):
             return self.given(values)
         return Standardised(self.family, self.arguments(values))
 
     def place(self, coordinates: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The copies at non-centred coordinates, given their parents in `values`, and the coordinates' log density."""
         form = self._non_centred(values)
-        return form.value(coordinates), np.where(form.is_valid, form.score_log_density(coordinates), -np.inf)
+        density = form.score_log_density(coordinates) + self.log_share(values)
+        return form.value(coordinates), np.where(form.is_valid, density, -np.inf)
 
     def coordinates(self, values: Floats) -> Floats:
         return self._non_centred(values).score(values[:, self.slots])
@@ -108,37 +125,16 @@ def make_prior(
     bounds: tuple[float, float],
 ) -> Prior:
     prior = parameter.prior
-    if prior is None and np.isfinite([parameter.min, parameter.max]).all():
-        prior = Density("uniform", DISTRIBUTIONS["uniform"], (number(parameter.min), number(parameter.max)))
+    pairs = (parameter.floor, parameter.min), (parameter.ceiling, parameter.max)
+    ends = tuple(bound.node if bound else number(end) for bound, end in pairs if bound or np.isfinite(end))
+    if prior is None and len(ends) == 2:
+        prior = Density("uniform", DISTRIBUTIONS["uniform"], ends)
     if prior is None:
         raise InputError(
             f"{model.origin}, parameters.{parameter.name}: sampling needs a proper prior, and this has none. Add one, "
             'such as prior = "normal(0, 10)"; or give both min and max, for a uniform one; or fit with --method lsq.'
         )
     formulas, slots = Formulas(model.expand(prior.arguments)), vector.free[positions]
-    parents = {name: _parent_slots(vector, data, slots, name) for name in formulas.names}
-    hierarchical = any(np.isin(parent, vector.free).any() for parent in parents.values())
-    return Prior(prior.family, formulas, slots, positions, parents, *bounds, hierarchical)
-
-
-def _parent_slots(vector: ParameterVector, data: Bound, slots: Ints, parent: str) -> Ints:
-    """The copy of `parent` that governs each of `slots`: the one whose group holds that slot's rows."""
-    child = vector.slots[slots[0]].parameter.name
-    outer, inner = vector.grouped_by(parent), vector.grouped_by(child)
-    if outer is None:
-        return vector.copies[parent]
-    found = []
-    for slot in slots:
-        level = slot - vector.copies[child][0]
-        seen = {
-            int(index)
-            for rows in (series.rows for series in data.series if {outer, inner or outer} <= series.rows.levels.keys())
-            for index in np.unique(rows.levels[outer][rows.levels[inner] == level] if inner else rows.levels[outer])
-        }
-        if len(seen) != 1:
-            raise InputError(
-                f"The prior of {vector.slots[slot].name} names {parent}, which goes by {outer}, but its rows have "
-                f"{len(seen)} values of {outer}. Each {inner or 'copy'} must lie within one {outer}: check the labels."
-            )
-        found.append(vector.copies[parent][seen.pop()])
-    return np.array(found)
+    parents = {name: vector.parent_slots(data, slots, name) for name in formulas.names}
+    moves, is_flat = vector.any_free(parents.values()), parameter.prior is None
+    return Prior(prior.family, formulas, slots, positions, parents, *bounds, moves and not is_flat, moves and is_flat)

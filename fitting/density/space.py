@@ -1,23 +1,33 @@
-"""The estimated parameters as a point in unbounded space, and their prior there."""
+"""The estimated parameters as a point in unbounded space, and their prior there.
 
+Where a bound moves with other estimated parameters, the coordinate gives the value's place relative to that bound.
+"""
+
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 from scipy.special import ndtri
 
 from ...common.errors import InputError
-from ...common.types import Floats, Ints
+from ...common.types import Bools, Floats, Ints
+from ...common.words import listed
 from ...models import Model
 from ...models.checks import prior_order
 from ...models.distributions import DISTRIBUTIONS, Distribution
+from ...models.distributions.base import POSITIVE
 from ...models.model import Parameter
 from ..data.binding import Bound
+from .limits import Limits, find_limits
 from .priors import LOCATION_SCALE, Prior, fixed_log_density, make_prior
 from .transforms import Transform, representable
 from .vector import ParameterVector
 
-_MOST_REDRAWS = 1000
+_MOST_REDRAWS, _ON_BOUND = 1000, 20
+# Draws of a joint prior go on until at most this share of its mass is out of place.
+_MISPLACED, _BATCH = 0.002, 4000
 
 
 class Space:
@@ -26,15 +36,30 @@ class Space:
         self.with_priors = with_priors
         start, typical = vector.initial[vector.free], np.ones(self.size)
         lower, upper = np.empty((2, self.size))
-        self._priors: list[Prior] = []
-        for name in prior_order(model):
+        priors: dict[str, Prior] = {}
+        for name in (order := prior_order(model)):
             positions = np.flatnonzero(np.isin(vector.free, vector.copies[name]))
             if positions.size:
                 parameter = model.parameters[name]
                 lower[positions], upper[positions] = bounds = _bounds(model, parameter)
                 if with_priors:
-                    self._priors.append(prior := make_prior(model, vector, data, parameter, positions, bounds))
-                    lower[positions], upper[positions], typical[positions] = _reach(prior, vector, parameter, model)
+                    priors[name] = prior = make_prior(model, vector, data, parameter, positions, bounds)
+                    if not prior.is_flat:
+                        lower[positions], upper[positions], typical[positions] = _reach(prior, vector, parameter, model)
+        limits = find_limits(model, vector, data, lower, upper)
+        self._priors = [replace(prior, limits=limits.get(name)) for name, prior in priors.items()]
+        # Those whose values follow from others', parents first: by a non-centred prior, or else by a bound.
+        self._followers: list[tuple[Ints, Prior | None, Limits | None]] = []
+        self.is_relative = np.zeros(self.size, dtype=bool)
+        with_limits = dict(zip(priors, self._priors, strict=True))
+        for name in order:
+            own, limit = with_limits.get(name), limits.get(name)
+            if own and own.is_hierarchical:
+                self._followers.append((own.positions, own, None))
+            elif limit and vector.any_free(limit.parents.values()):
+                self._followers.append((positions := np.searchsorted(vector.free, limit.slots), own, limit))
+                self.is_relative[positions] = True
+        self._moving = [(positions, limit) for positions, _, limit in self._followers if limit]
         self.lower, self.upper, self.scales = lower, upper, Transform(lower, upper, start, typical).scale
         self._hierarchical = [prior for prior in self._priors if prior.is_hierarchical]
         self.is_random_effect, self.is_hyperparameter, self.is_spread = np.zeros((3, self.size), dtype=bool)
@@ -48,31 +73,35 @@ class Space:
         self.in_hierarchy = self.is_random_effect | self.is_hyperparameter
         # A random effect's coordinate is non-centred, and passes through the transform unchanged.
         plain = self.is_random_effect
-        self.transform = Transform(
-            np.where(plain, -np.inf, lower),
-            np.where(plain, np.inf, upper),
-            np.where(plain, 0, start),
-            np.where(plain, 1, typical),
-        )
+        lower, upper, start = np.where(plain, -np.inf, lower), np.where(plain, np.inf, upper), np.where(plain, 0, start)
+        for positions, limit in self._moving:
+            parameter = vector.slots[limit.slots[0]].parameter
+            has_lower = np.isfinite(limit.lower) | bool(parameter.floor)
+            has_upper = np.isfinite(limit.upper) | bool(parameter.ceiling)
+            lower[positions] = np.where(has_lower, 0, -np.inf)
+            upper[positions] = np.where(has_upper, has_lower, np.inf)
+            start[positions] = np.nan_to_num(self.relative(vector.initial[None])[0, positions], nan=0.5)
+        self.transform = Transform(lower, upper, start, np.where(plain, 1, typical))
         self._fixed, self._log_mass = self._merge_fixed_priors()
 
     def own_log_prior(self, index: int, values: Floats) -> float:
         """The log density of one estimated slot's prior alone, up to a constant, at one set of values."""
         prior = next(prior for prior in self._priors if index in prior.positions)
         density = prior.family.log_density(values[None, prior.slots], *prior.arguments(values[None]))
-        return float(density[0, prior.positions == index][0])
+        return 0.0 if prior.is_flat else float(density[0, prior.positions == index][0])
 
     def _merge_fixed_priors(self) -> tuple[list[tuple[Distribution, Ints, list[Floats]]], float]:
         """Priors with constant arguments, gathered so that each family is evaluated once; and their log mass."""
         merged, log_mass, initial = [], 0.0, self.vector.initial[None]
+        fixed = [p for p in self._priors if not (p.is_hierarchical or self.is_relative[p.positions].any())]
         for family in DISTRIBUTIONS.values():
-            priors = [prior for prior in self._priors if prior.family.name == family.name and not prior.is_hierarchical]
+            priors = [prior for prior in fixed if prior.family.name == family.name]
             tables = [[_by_copy(prior, value) for value in prior.arguments(initial)] for prior in priors]
             if priors:
                 merged.append((family, np.concatenate([p.positions for p in priors]), list(np.hstack(tables))))
             with np.errstate(all="ignore"):
                 log_mass += sum(_by_copy(prior, prior.given(initial).log_mass()).sum() for prior in priors)
-        return merged, log_mass
+        return merged, np.inf if any(prior.is_flat for prior in self._priors) else log_mass
 
     def evaluate(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """For (set, coordinate) points: the values of all slots, the log prior, and the log Jacobian.
@@ -101,9 +130,59 @@ class Space:
             if family.domain.lower == 0:
                 free[:, positions] = representable(family, free[:, positions])
         values = self.vector.filled(free)
-        for prior in self._hierarchical:
-            values[:, prior.slots], log_prior[:, prior.positions] = prior.place(z[:, prior.positions], values)
+        for positions, prior, limit in self._followers:
+            if limit:
+                base, span = limit.frame(values)
+                values[:, limit.slots] = x = limit.value(free[:, positions], values)
+                log_prior[:, positions] += x * 0
+                log_jacobian[:, positions] += np.log(np.fmax(span, 0))
+                if prior and not prior.is_flat:
+                    values[:, limit.slots] = x = representable(prior.family, x)
+                    log_place = self.transform.logarithms(z, positions, POSITIVE)[0]
+                    log_x = np.logaddexp(np.log(base), np.log(span) + log_place)
+                    bounded, pole = fixed_log_density(prior.family, prior.arguments(values), x, log_x, np.log1p(-x))
+                    log_prior[:, positions] += bounded
+                    log_jacobian[:, positions] += np.nan_to_num(pole)
+            elif prior:
+                values[:, prior.slots], log_prior[:, positions] = prior.place(z[:, positions], values)
         return values, log_prior, log_jacobian
+
+    @np.errstate(all="ignore")
+    def relative(self, values: Floats) -> Floats:
+        """The estimated values, with each one's place instead where a bound of it moves."""
+        free = values[:, self.vector.free]
+        for positions, limit in self._moving:
+            free[:, positions] = limit.place(values)
+        return free
+
+    @np.errstate(all="ignore")
+    def bounds_at(self, values: Floats) -> Floats:
+        """(side, estimated slot), at one set of values."""
+        found = np.array([self.lower, self.upper])
+        for positions, limit in self._moving:
+            found[:, positions] = np.vstack(limit.ends(values[None]))
+        return found
+
+    @np.errstate(all="ignore")
+    def within_bounds(self, values: Floats, sides: Bools | None = None) -> Floats:
+        """One set, with each value that is beyond a moving bound put on it; and so too those (side, slot) `sides`."""
+        values = values.copy()
+        for positions, limit in self._moving:
+            (low,), (high,) = limit.ends(values[None])
+            own = np.clip(values[limit.slots], low, high)
+            values[limit.slots] = own if sides is None else np.select(list(sides[:, positions]), [low, high], own)
+        return values
+
+    @cached_property
+    def order(self) -> Ints:
+        """The coordinates, each after those that move its bounds."""
+        return np.concatenate([np.flatnonzero(~self.is_relative), *(positions for positions, _ in self._moving)])
+
+    @cached_property
+    def _links(self) -> list[tuple[Ints, Ints]]:
+        """Slots, and for each the slot of a parameter that moves it; parents first."""
+        parts = (part for _, prior, limit in self._followers for part in (prior, limit or (prior and prior.limits)))
+        return [(part.slots, slots) for part in parts if part for slots in part.parents.values()]
 
     @cached_property
     def ancestors(self) -> Ints:
@@ -112,9 +191,8 @@ class Space:
         names = np.unique([vector.slots[index].parameter.name for index in vector.free], return_inverse=True)[1]
         found = np.full((names.max() + 1, len(vector.slots)), -1)
         found[names, vector.free] = np.arange(self.size)
-        for prior in self._hierarchical:
-            for slots in prior.parents.values():
-                found[:, prior.slots] = np.maximum(found[:, prior.slots], found[:, slots])
+        for children, parents in self._links:
+            found[:, children] = np.maximum(found[:, children], found[:, parents])
         return found
 
     def sizes(self, z: Floats) -> Floats:
@@ -124,23 +202,27 @@ class Space:
 
     @property
     def log_normaliser(self) -> float:
-        """The log of the integral of the coordinates' density, as `evaluate` gives it."""
+        """The log of the integral of the coordinates' density, as `evaluate` gives it; at most, if bounds move."""
         return self._log_mass - self.transform.log_span
 
     def coordinates(self, values: Floats) -> Floats:
         """The inverse of `evaluate`'s map."""
-        free = values[:, self.vector.free]
+        free = self.relative(values)
         with np.errstate(all="ignore"):
             for prior in self._hierarchical:
                 free[:, prior.positions] = prior.coordinates(values)
             return self.transform.inverse(free)
 
     def log_stretch(self, z: Floats, values: Floats) -> Floats:
-        """(set, coordinate): the terms of the log Jacobian from non-centred coordinates to values; 0 for the others."""
+        """(set, coordinate): the terms of the log Jacobian from non-centred or relative coordinates to values."""
         terms = np.zeros(z.shape)
         with np.errstate(all="ignore"):
             for prior in self._hierarchical:
                 terms[:, prior.positions] = prior.log_stretch(z[:, prior.positions], values)
+            for positions, limit in self._moving:
+                own = self.transform.forward(z)[1][:, positions] + np.log(limit.frame(values)[1])
+                # On a bound, or beyond it, the value does not give the coordinate back.
+                terms[:, positions] = np.where(np.abs(z[:, positions]) < _ON_BOUND, own, np.nan)
         return terms
 
     def draw_prior(self, count: int, random: np.random.Generator, given: Floats | None = None) -> Floats:
@@ -149,6 +231,10 @@ class Space:
         Parents under which a prior is no distribution, such as limits in the wrong order, are impossible to the
         sampler, and so are drawn again here.
         """
+        if any(prior.limits for prior in self._priors):
+            joint = self._draw_jointly(count, random)
+            effects = np.isin(range(joint.shape[1]), self.vector.free[self.is_random_effect])
+            return joint if given is None else np.where(effects, self._draw(count, random, given), joint)
         if given is not None:
             return self._draw(count, random, given)
         kept = np.empty((0, len(self.vector.slots)))
@@ -160,6 +246,36 @@ class Space:
         raise InputError(
             f"The prior of {names[0]} is almost never a valid distribution under the priors of the parameters that it "
             "names. Bound those, or move their priors."
+        )
+
+    @np.errstate(all="ignore")
+    def _draw_jointly(self, count: int, random: np.random.Generator) -> Floats:
+        """Draw each within its limits, and keep draws in proportion to the share of the prior that those leave.
+
+        That is rejection sampling with the ceiling taken from the draws. Slots that nothing links are kept or rejected
+        apart, or many groups would leave none.
+        """
+        size = len(self.vector.slots)
+        children, parents = np.hstack([np.empty((2, 0), dtype=np.int64), *self._links])
+        graph = coo_array((np.isin(parents, self.vector.free), (children, parents)), shape=(size, size)).toarray()
+        parts, part = csgraph.connected_components(graph, directed=False)
+        kept, (keys, weights) = np.empty((0, size)), np.empty((2, 0, parts))
+        wanted = max(count, 500)
+        for _ in range(_MOST_REDRAWS):
+            values, new = self._draw(max(wanted, _BATCH), random, None), np.zeros((max(wanted, _BATCH), parts))
+            for prior in self._priors:
+                np.add.at(new.T, part[prior.slots], (prior.log_share(values) + 0 * values[:, prior.slots]).T)
+            new[np.isnan(new)] = -np.inf
+            keys = np.vstack([keys, new + random.standard_exponential(new.shape)])
+            best = np.argsort(-keys, axis=0)[:wanted]
+            keys, weights = (np.take_along_axis(own, best, 0) for own in (keys, np.vstack([weights, new])))
+            kept = np.take_along_axis(np.vstack([kept, values]), best[:, part], 0)
+            if (done := np.expm1(np.maximum(weights - keys[-1], 0)).mean(axis=0) <= _MISPLACED).all():
+                return np.take_along_axis(kept, random.random(keys.shape).argsort(axis=0)[:count, part], 0)
+        names = listed(self.vector.slots[slot].name for slot in np.flatnonzero(~done[part]))
+        raise InputError(
+            f"The joint prior of {names} cannot be drawn from: their bounds leave almost none of it, or it has no "
+            "finite mass. Give priors that agree with the bounds, or estimate differences that have min = 0."
         )
 
     def _draw(self, count: int, random: np.random.Generator, given: Floats | None) -> Floats:

@@ -1,6 +1,6 @@
 """Each parameter's copies, one per group, and which of them a fit estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,6 +66,9 @@ class ParameterVector:
             found.setdefault(slot.parameter.name, []).append(index)
         return {name: np.array(indices) for name, indices in found.items()}
 
+    def any_free(self, slots: Iterable[Ints]) -> bool:
+        return any(np.isin(own, self.free).any() for own in slots)
+
     def grouped_by(self, parameter: str) -> str | None:
         slot = self.slots[self.copies[parameter][0]]
         return None if slot.level is None else slot.parameter.by
@@ -74,6 +77,31 @@ class ParameterVector:
         """The slot that each row takes, or the one slot that all of them do."""
         by = self.grouped_by(parameter)
         return self.copies[parameter][rows.levels[by]] if by and by in rows.levels else self.copies[parameter][:1]
+
+    def parent_slots(self, data: Bound, slots: Ints, parent: str) -> Ints:
+        """The copy of `parent` that governs each of `slots`: the one whose group holds that slot's rows."""
+        child = self.slots[slots[0]].parameter.name
+        outer, inner = self.grouped_by(parent), self.grouped_by(child)
+        if outer is None:
+            return self.copies[parent]
+        found = []
+        for slot in slots:
+            level = slot - self.copies[child][0]
+            seen = {
+                int(index)
+                for rows in (
+                    series.rows for series in data.series if {outer, inner or outer} <= series.rows.levels.keys()
+                )
+                for index in np.unique(rows.levels[outer][rows.levels[inner] == level] if inner else rows.levels[outer])
+            }
+            if len(seen) != 1:
+                raise InputError(
+                    f"The prior or a bound of {self.slots[slot].name} names {parent}, which goes by {outer}, but its "
+                    f"rows have {len(seen)} values of {outer}. Each {inner or 'copy'} must lie within one {outer}: "
+                    "check the labels."
+                )
+            found.append(self.copies[parent][seen.pop()])
+        return np.array(found)
 
     def filled(self, free_values: Floats) -> Floats:
         """(set, slot) from (set, estimated slot)."""
@@ -146,6 +174,8 @@ def make_vector(model: Model, data: Bound, options: FitOptions) -> ParameterVect
                 reasons[index] = f"as the data have no column '{parameter.needs}'"
             else:
                 reasons[index] = None if name in in_play else UNUSED
+            if reasons[index] is None:
+                in_play |= model.parameters_behind(parameter.moving_bounds)
             if reasons[index] is None and parameter.prior and options.method == "mcmc":
                 in_play |= parameters_in_play(model, parameter.prior.arguments, False)
     values = {**from_scenario, **from_flag}

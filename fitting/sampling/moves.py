@@ -186,7 +186,7 @@ class CentredMove(moves.Move):  # type: ignore[misc]
             self.reach[chosen] * random.standard_normal(count) * np.exp(random.uniform(-3, 1, count))
         )
         centred[rows, slots] = space.evaluate(shifted)[0][rows, slots]
-        others = space.is_random_effect & (np.arange(space.size) != chosen[:, None])
+        others = (space.is_random_effect | space.is_relative) & (np.arange(space.size) != chosen[:, None])
         return np.where(others, space.coordinates(centred), shifted), others
 
 

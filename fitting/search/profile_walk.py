@@ -25,7 +25,7 @@ _MOST_STEPS = 60
 # A profile that is level this far out has no limit: on a logarithmic or logistic coordinate, and in multiples of its
 # own size on any other.
 _EDGE, _ENDLESS = 22, 1e6
-_LEVEL = 3e-3
+_LEVEL, _FLAT = 3e-3, 6
 Result = TypeVar("Result")
 
 
@@ -91,6 +91,7 @@ def walk(target: Target, best: Floats, side: Side) -> Steps[Arrays]:
     if (
         end == End.OPEN
         and isinstance(quantity, int)
+        and not target.space.is_relative[quantity]
         and limit != (target.space.lower, target.space.upper)[sign > 0][quantity]
     ):
         # The end of a logarithmic scale that was chosen for the fit is not the parameter's own.
@@ -113,6 +114,11 @@ def walk(target: Target, best: Floats, side: Side) -> Steps[Arrays]:
 class _Profile:
     def __init__(self, target: Target, side: Side) -> None:
         quantity, sign = side.quantity, side.sign
+        self.index = quantity if isinstance(quantity, int) else None
+        if self.index is not None and target.space.is_relative[self.index]:
+            # Its coordinate does not fix its value, so it is pulled along as an output is.
+            slot = target.space.vector.free[self.index]
+            quantity = lambda values, _: values[:, slot]  # noqa: E731
         self.target, self.quantity, self.others, self.pace = target, quantity, side.others, side.pace
         self.space, self.goal = target.space, side.threshold**0.5
         self.objective = Objective(target, with_jacobian=self.space.with_priors, rough=True)
@@ -123,6 +129,8 @@ class _Profile:
             self.sign = sign if transform.limit(quantity, 1) > transform.limit(quantity, -1) else -sign
             self.bounded = bool(np.isfinite([transform.lower[quantity], transform.upper[quantity]]).any())
             self.far_end = transform.limit(quantity, self.sign)
+        elif self.index is not None:
+            self.far_end = (self.space.lower, self.space.upper)[sign > 0][self.index]
 
     def _position(self, z: Floats) -> Floats:
         if isinstance(self.quantity, int):
@@ -137,9 +145,11 @@ class _Profile:
 
     def _marginal(self, point: Point) -> float:
         """The log density without the parameter's own prior. For a spread, Laplace's integral over the groups."""
-        index, groups = self.quantity, self.space.is_random_effect
+        index, groups = self.index, self.space.is_random_effect
         assert isinstance(index, int)
         jacobian = self.transform.forward(point.z[None])[1][0, index]
+        if self.space.is_relative[index]:
+            jacobian = self.space.terms(point.z[None])[2][0, index]
         score = point.log_density - self.space.own_log_prior(index, point.values) - float(jacobian)
         if not self.space.is_spread[index]:
             return score
@@ -161,7 +171,13 @@ class _Profile:
         gradient = np.nan_to_num(self._position(z + shifts) - self._position(z - shifts)) / (2e-4 * sizes)
         along = inverse(self.objective.precision(self.objective.point(z)) + np.diag(sizes**-2.0)) @ gradient
         variance = max(float(gradient @ along), (1e-12 * self.origin.position) ** 2, 1e-200)
-        return self.pace.stride * variance**0.5, np.where(self.space.is_spread, 0, along / variance)
+        heading = np.where(self.space.is_spread, 0, along / variance)
+        if self.index is not None and self.space.is_relative[self.index]:
+            # On a bound the coordinate is flat, and shows nothing of the value's own error.
+            unit = np.where(np.arange(len(z)) == self.index, self.space.scales, 0)[None]
+            parts = self.objective.linearise(self.objective.point(z), unit)
+            variance = max(variance, unit.max() ** 2 / np.fmax(sum(part.information[0, 0] for part in parts), 1))
+        return self.pace.stride * variance**0.5, heading
 
     def _refit(self, position: float, *starts: Floats) -> Steps[_Visit]:
         """The best from any of the starts."""
@@ -180,9 +196,12 @@ class _Profile:
             # A stiff pull stands in for a constraint. Wherever it ends, the point is the best one for that value.
             objective = Objective(
                 self.target,
+                self.space.with_priors,
                 penalty=lambda z, values: (quantity(values, PRECISE) - position) / (self.step / 30),
                 rough=True,
             )
+            # A pull cannot move a value off a bound on which its coordinate has gone flat.
+            starts = tuple(np.where(self.space.is_relative, np.clip(z, -_FLAT, _FLAT), z) for z in starts)
         start = max(starts, key=lambda z: objective.point(z).log_density)
         if point := nearby_optimum(objective, start, moving, 100 * self.pace.gain):
             visit = self._visit(point.z, True)
@@ -208,6 +227,7 @@ class _Profile:
     def run(self, best: Floats) -> Steps[tuple[End, float]]:
         self.origin: _Visit = self._visit(best, True)
         if self.space.with_priors:
+            self.step = 0.0 if isinstance(self.quantity, int) else self._first_step()[0]
             self.origin = yield from self._refit(self.origin.position, best)
         self.visits = [self.origin]
         self.step, self.heading = self._first_step()
@@ -215,7 +235,9 @@ class _Profile:
         stalls, retreats, pace = 0, 0, self.pace
         for attempt in range(_MOST_STEPS):
             if self._has_no_limit(last) or stalls >= 3:
-                return End.OPEN, self.far_end
+                # Short of its constant bound, a parameter can be stopped by those of the others that its bound names.
+                short = stalls >= 3 and self.index is not None and abs(self.far_end - last.position) > self.step
+                return End.OPEN, last.position if short else self.far_end
             position, room = last.position + self.sign * self.step, 3 * np.maximum(np.abs(last.z), 1)
             guess = last.z + np.clip(self.heading * self.sign * self.step, -pace.growth * room, pace.growth * room)
             visit = yield from self._refit(position, last.z, guess)
@@ -270,6 +292,8 @@ class _Profile:
     def _has_no_limit(self, last: _Visit) -> bool:
         distance = abs(last.position - self.origin.position)
         size = max(abs(self.origin.position), 1 if isinstance(self.quantity, int) else 1e-12)
+        if self.index is not None and self.space.is_relative[self.index]:
+            size = max(size, self.space.scales[self.index])
         if self.bounded:
             return self._is_level() and self.sign * last.position > _EDGE and distance > 10
         return self._is_level() and distance > _ENDLESS * size and len(self.visits) > 4

@@ -57,6 +57,7 @@ def _better_by_factors(target: Target, values: Floats, covariance: Floats, units
     steps = np.concatenate([steps, -steps]) * units / max(np.abs(steps).max() / 5, 1)
     z = transform.inverse(free[None])
     as_now = transform.forward(z + (transform.inverse(free + 1e-4 * steps) - z) * 1e4)[0]
+    as_now = np.where(target.space.is_relative, free + steps, as_now)
     by_factors = free * np.exp(np.where(candidates, steps / free, 0))
 
     def fit(which: Bools) -> float:

@@ -23,9 +23,9 @@ _WIDE = 100
 def own_start(target: Target) -> Floats:
     """The file's values."""
     space, vector = target.space, target.space.vector
-    free = np.where(space.is_random_effect, vector.initial[vector.free], space.transform.start)
+    free = np.where(space.is_random_effect | space.is_relative, vector.initial[vector.free], space.transform.start)
     own = space.coordinates(vector.filled(free[None]))[0]
-    return np.where(np.isfinite(own) & ~space.is_spread, own, 0)
+    return np.where(np.isfinite(own) & ~space.is_spread & ~space.is_relative, own, 0)
 
 
 def fresh_starts(target: Target, count: int, random: np.random.Generator, effort: int = 1) -> Floats:
@@ -95,8 +95,9 @@ def _scattered(target: Target, count: int, random: np.random.Generator) -> Float
     space, own = target.space, own_start(target)
     scores, source = random.standard_normal((count, space.size)), random.integers(3, size=(count, 1))
     values = np.full(scores.shape, np.nan)
+    plain = ~space.is_random_effect & ~space.is_relative
     for slots in space.vector.copies.values():
-        if (positions := np.flatnonzero(np.isin(space.vector.free, slots) & ~space.is_random_effect)).size:
+        if (positions := np.flatnonzero(np.isin(space.vector.free, slots) & plain)).size:
             parameter = space.vector.slots[slots[0]].parameter
             if spreads := _spreads(target, parameter, positions[0], scores[:, positions]):
                 values[:, positions] = np.choose(source % len(spreads), spreads)

@@ -16,6 +16,9 @@ def wall_beside(objective: Objective, point: Point) -> Obstacle | None:
     steps = np.diag(_BESIDE / np.sqrt(np.maximum(np.diag(objective.precision(point)), 100)))
     for z in (point.z, *(point.z + steps), *(point.z - steps)):
         trial = objective.point(z)
+        if (empty := np.isnan(trial.values[objective.space.vector.free]) & objective.space.is_relative).any():
+            where = f"they leave no room for {objective.space.vector.names[int(empty.argmax())]}"
+            return Obstacle("bounds", where, "Bound the parameters that they name, so that there always is.", False)
         if trial.log_density == -np.inf and (found := obstacle(objective.likelihood, trial.values, objective.settings)):
             return found
     return _coarse_bounds(objective, point) or _steps_in_a_function(objective, point)

@@ -31,6 +31,12 @@ CUTS = [
     ("beta", (2, 3), (0.1, 0.9), stats.beta(2, 3), None),
     ("beta", (2000, 3), (0, 0.2), stats.beta(2000, 3), (0.196, 0.2)),
     ("beta", (3, 2000), (0.6, 1), stats.beta(3, 2000), (0.6, 0.61)),
+    ("laplace", (0, 2), (-1, 5), stats.laplace(0, 2), None),
+    ("laplace", (0, 1), (600, 601), stats.laplace(), None),
+    ("inv_gamma", (3, 2), (0.5, 4), stats.invgamma(3, scale=2), None),
+    ("inv_gamma", (3, 2), (0, 0.002), stats.invgamma(3, scale=2), (0.00195, 0.002)),
+    ("weibull", (1.5, 2), (1, 3), stats.weibull_min(1.5, scale=2), None),
+    ("weibull", (2, 1), (40, INF), stats.weibull_min(2), (40, 40.3)),
     ("uniform", (0, 3), (1, INF), stats.uniform(0, 3), (1, 3)),
     ("loguniform", (1, 100), (0, 10), stats.loguniform(1, 100), (1, 10)),
 ]
@@ -53,6 +59,9 @@ def test_a_cut_prior_however_far_out_or_narrow(name, arguments, bounds, twin, sp
     "prior",
     [
         'prior = "gamma(0.001, 0.001)"',
+        'prior = "inv_gamma(0.001, 0.001)"',
+        'prior = "weibull(0.01, 2)"',
+        'min = 0.2, prior = "laplace(0, 3)"',
         'prior = "lognormal(0, 1000)"',
         'prior = "beta(0.01, 0.02)"',
         'min = 0.2, prior = "loguniform(0.1, 1e6)"',
@@ -70,7 +79,19 @@ def test_the_coordinates_prior_has_mass_1_even_where_values_under_or_overflow(ta
 
 
 @pytest.mark.parametrize("parent", [1e-3, 1, 1e20])
-@pytest.mark.parametrize("prior", ["gamma(a, 2)", "beta(a, 3 * a)", "beta(2, a)", "exponential(a)", "lognormal(0, a)"])
+@pytest.mark.parametrize(
+    "prior",
+    [
+        "gamma(a, 2)",
+        "beta(a, 3 * a)",
+        "beta(2, a)",
+        "exponential(a)",
+        "lognormal(0, a)",
+        "inv_gamma(a, 2)",
+        "weibull(a, 2)",
+        "laplace(0, a)",
+    ],
+)
 def test_a_childs_coordinate_has_mass_1_whatever_its_parent(target_of, prior, parent):
     parameters = f'a = {{ value = 1, prior = "lognormal(0, 50)" }}\nx = {{ value = 0.5, prior = "{prior}" }}'
     space, z = target_of(parameters, 'y = "normal(x, 1)"', {"y": [0]}).space, np.linspace(-30, 30, 120_001)
