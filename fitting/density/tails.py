@@ -40,7 +40,7 @@ class Laplace(Standard):
         return np.where(u < 0, outer, inner), np.where(u < 0, inner, outer)
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
-        return np.where(below < above, below + np.log(2), -above - np.log(2))
+        return np.asarray(np.where(below < above, below + np.log(2), -above - np.log(2)))
 
 
 @dataclass(frozen=True)

@@ -169,6 +169,6 @@ class _Frozen:
                 break
         return np.asarray(high)
 
-    def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
+    def rvs(self, size: int, random_state: np.random.Generator) -> Numbers:
         first, second = (one.rvs(size=size, random_state=random_state) for one in self.pair)
         return np.where(random_state.random(size) < self.weight, first, second)

@@ -16,7 +16,7 @@ from lampfit.reports.data_figures import data_figure
 @pytest.fixture
 def fit(model_of):
     def run(parameters, observe, method="lsq", **columns):
-        model, starts = model_of(parameters, f'y = "{observe}"'), None if method == "none" else 8
+        model, starts = model_of(parameters, f'y = "{observe}"'), None if method == "none" else 2
         return lampfit.fit(model, pd.DataFrame(columns), method=method, starts=starts, workers=1)
 
     return run
@@ -123,7 +123,7 @@ COMPOUNDS = [
 
 @pytest.mark.parametrize(("text", "arguments", "density"), COMPOUNDS)
 def test_a_compound_against_its_written_out_density(family_of, text, arguments, density):
-    family, arguments = pickle.loads(pickle.dumps(family_of(text))), np.array(arguments)  # noqa: S301
+    family, arguments = pickle.loads(pickle.dumps(family_of(text))), np.array(arguments)
     x, step = (np.arange(50.0), 1) if family.domain.whole else (np.arange(-15, 20, 0.002) + 0.0005, 0.002)
     x = x[density(x, *arguments) > 0]
     mass, free = density(x, *arguments) * step, [i for i in range(len(arguments)) if i != family.trials]
