@@ -28,6 +28,7 @@ starts = click.option(
     help="lsq is maximum likelihood only: bounds on, priors off. none scores the file's values.",
 )
 @flags.together(flags.seed, flags.values, free, flags.scenario)
+@flags.noise
 @starts
 @click.option(
     "--max-steps",
@@ -48,9 +49,10 @@ def fit(model: str, data: tuple[str, ...], strict: bool, **keywords: Any) -> Non
     from ..workflows.fit import fit
 
     result = fit(model, data, **with_folder(keywords, model, "fit"))
-    footer = f"The estimate is the {result.summary.estimate_kind}, with log-likelihood {result.log_likelihood:.3f}."
+    score = result.summary.log_likelihood_text
+    footer = f"The estimate is the {result.summary.estimate_kind}, with log-likelihood {score}."
     if not result.summary.parameters:
-        footer = f"The log-likelihood is {result.log_likelihood:.3f}."
+        footer = f"The log-likelihood is {score}."
     show(result, result.folder, footer + " Intervals are 95%." * bool(result.summary.sampling))
     if strict and not result.converged:
         sys.exit(1)

@@ -131,3 +131,8 @@ reading = together(
     click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1251."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
 )
+noise = click.option("--noise", is_flag=True, help="Follow the states' noise terms, as Itô equations.")
+inputs = together(
+    click.option("--data", multiple=True, metavar="FILE|NAME", help="A table of the model's [inputs]. May be repeated."),
+    reading,
+)

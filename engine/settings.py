@@ -25,6 +25,8 @@ class Settings:
     other_method: bool = False
     # Whether the sets come in teams that take the same steps, as `engine.lockstep` lays them out.
     lockstep: bool = False
+    # For a likelihood with hidden paths, how many samples estimate it. With 0, its smooth approximation stands in.
+    samples: int = 0
 
     def __post_init__(self) -> None:
         if not 1e-14 <= self.rtol <= 0.1:

@@ -4,20 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..common.errors import InputError
-
-
-@dataclass(frozen=True)
-class Columns:
-    """How a table's columns map to the model's names."""
-
-    # Header in the file: name in the model.
-    rename: Mapping[str, str] = field(default_factory=dict)
-    time: str | None = None
-    time_unit: str | None = None
-    # Conditions such as "water=Superior" or "year>=1990"; a row must meet them all.
-    where: tuple[str, ...] = ()
-    # The two headers of a long table: the one that names the variable, and the one that holds its value.
-    long: tuple[str, ...] = ()
+from ..engine.tables.columns import Columns
 
 
 @dataclass(frozen=True)
@@ -30,6 +17,7 @@ class FitOptions:
     starts: int | None = None
     max_steps: int = 16_384
     columns: Columns = field(default_factory=Columns)
+    noise: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in ("mcmc", "lsq", "none"):

@@ -235,12 +235,14 @@ class Model:
     random: Mapping[str, Density] = field(default_factory=dict)
     events: Mapping[str, Event] = field(default_factory=dict)
     equilibrium: Mapping[str, Formula] | None = None
-    # The series of the inputs that data supply, and of any hidden paths. `models.variants` sets these three.
+    # The series of the inputs that data supply, and of any hidden paths. `models.variants` sets these four.
     _table: Node | None = None
     # If the states' noise terms are followed, the longest step.
     _noise_step: float | None = None
     # Whether a run follows a hidden path from the table, for as long as that lasts.
     _has_past: bool = False
+    # The internal parameters that choose a run's random values.
+    _chance: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         count = sum(not own.is_internal and name not in self.inputs for name, own in self.parameters.items())
@@ -376,14 +378,14 @@ class Model:
     def _sources(self, name: str) -> list[Node]:
         """What a name's value comes from."""
         if state := self.states.get(name):
-            found = [state.initial.node, state.law.node, *self._grouping(state.by)]
+            found = [state.initial.node, state.law.node, *self._grouping(state.by), *map(symbol, self._chance)]
             found += [state.noise.node] if state.noise and self._noise_step else []
             found += [formula.node for formula in (self.equilibrium or {}).values()]
             for event in (event for event in self.events.values() if name in event.changes):
                 found += [*(own.node for own in event.formulas.values()), *([symbol(event.on)] if event.on else [])]
             return found
         if density := self.random.get(name):
-            return [*density.arguments, *self._grouping(density.by)]
+            return [*density.arguments, *self._grouping(density.by), *map(symbol, self._chance)]
         if delay := self.delays.get(name):
             return [symbol(delay.state), delay.time]
         return [self.totals[name].node] if name in self.totals else []

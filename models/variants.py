@@ -26,7 +26,7 @@ def undriven(model: Model) -> Model:
     if len(parameters) == len(model.parameters):
         return model
     parameters |= {name: model.inputs[name].stand_in for name in model.driven}
-    return replace(model, parameters=parameters, _table=None, _has_past=False)
+    return replace(model, parameters=parameters, _table=None, _has_past=False, _chance=())
 
 
 def driven_by(model: Model, drivers: Mapping[str, Driver]) -> Model:
@@ -88,17 +88,17 @@ def without_noise(model: Model) -> Model:
     return replace(model, definitions=definitions, random={}, _noise_step=None, _has_past=False)
 
 
-def seeded(model: Model) -> Model:
+def seeded(model: Model, by: str | None = None) -> Model:
     """With the seed of its random values as a parameter."""
-    return replace(model, parameters={**model.parameters, SEED: _internal(SEED, None, {})})
+    return replace(model, parameters={**model.parameters, SEED: _internal(SEED, by, {})}, _chance=(SEED,))
 
 
-def after_paths(model: Model, paths: Floats) -> tuple[Model, int]:
+def after_paths(model: Model, paths: Floats, by: str | None) -> tuple[Model, int]:
     """A run follows the packed hidden path at offset PAST, and then carries on. Also gives the first one's offset."""
     before = model._table.table if model._table else np.empty(0)
-    parameters = {**seeded(model).parameters, PAST: _internal(PAST, None, {"": float(len(before))})}
+    parameters = {**seeded(model, by).parameters, PAST: replace(_internal(PAST, by, {}), value=len(before))}
     table = table_of(np.concatenate([before, paths]))
-    return replace(model, parameters=parameters, _table=table, _has_past=True), len(before)
+    return replace(model, parameters=parameters, _table=table, _has_past=True, _chance=(SEED, PAST)), len(before)
 
 
 def _internal(name: str, by: str | None, choices: Mapping[str, float]) -> Parameter:

@@ -2,66 +2,31 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
-from .. import datasets, models
+from .. import models
 from ..common.randomness import check_seed
+from ..common.words import several
+from ..engine.tables.columns import DataSource, Given, TableKeywords
 from ..fitting.density.problem import Problem, make_problem
-from ..fitting.options import Columns, FitOptions
+from ..fitting.options import FitOptions
 from ..models.reader import ModelSource
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, explains, several
+from .running import Execution, RunKeywords, as_typed, command_line, data_flags, explains
 from .saving import run_saved
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ..fitting.result import FitResult
 
-DataSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | datasets.Table"
+
+class FitKeywords(RunKeywords, TableKeywords, total=False):
+    """How a verb runs, and reads its tables."""
 
 
-class FitKeywords(RunKeywords, total=False):
-    """How the tables are read and mapped to the model.
-
-    Attributes
-    ----------
-    rename : mapping, optional
-        A header in the table to the model's name for that column.
-    time : str, optional
-        The header of the time column. By default it is found by its name, such as "t", "days", "year" or "date".
-    time_unit : str, optional
-        That column's unit: "second", "minute", "hour", "day", "week", "month", "year", "calendar-year" or "date".
-    where : str or sequence of str, optional
-        Keep only the rows that meet every condition, such as "water=Erie,Huron", "water!=Erie" or "year>=1990".
-    long : sequence of str, optional
-        The two headers of a long table, if they are not "variable" and "value".
-    decimal : {"point", "comma"}, optional
-        The decimal mark, where a table leaves it open.
-    date_order : {"dmy", "mdy"}, optional
-        The order in dates such as 03/04/2010, where a table leaves it open.
-    encoding : str, optional
-        That of a text file. By default UTF-8 or UTF-16, or else Windows-1252 with a note.
-    sheet : str, optional
-        The sheet of a workbook that has several.
-    """
-
-    rename: Mapping[str, str]
-    time: str | None
-    time_unit: str | None
-    where: str | Sequence[str]
-    long: Sequence[str]
-    decimal: str | None
-    date_order: str | None
-    encoding: str | None
-    sheet: str | None
-
-
-@explains(FitKeywords)
+@explains(TableKeywords)
 def fit(
     model: ModelSource,
     data: DataSource | Sequence[DataSource],
@@ -73,6 +38,7 @@ def fit(
     scenario: str | None = None,
     starts: int | None = None,
     max_steps: int = FitOptions.max_steps,
+    noise: bool = False,
     **keywords: Unpack[FitKeywords],
 ) -> FitResult:
     """Fit a model to one table or several: lmfit from many starts, then emcee until it has converged.
@@ -98,6 +64,8 @@ def fit(
         The optimiser's starts. By default they go on until the best fit has been found repeatedly, within a budget.
     max_steps : int
         The sampler's budget, in steps of each walker. If it ends first, the result is kept but is not `converged`.
+    noise : bool
+        Fit the states' `noise` terms too, as Itô equations. Values in `[random]` are always integrated over.
     **keywords
 
     Returns
@@ -119,7 +87,7 @@ def fit(
     >>> result.converged, round(result.summary.parameters["alpha"].estimate, 2)
     (True, 0.54)
     """
-    options = FitOptions(method, seed, dict(values or {}), several(free), scenario, starts, max_steps)
+    options = FitOptions(method, seed, dict(values or {}), several(free), scenario, starts, max_steps, noise=noise)
     problem, flags, execution = prepare(model, data, options, keywords)
     execution.say(problem.notes)
     from ..fitting.density.target import make_target
@@ -137,40 +105,24 @@ def prepare(
     """Read and check everything. Gives the problem, the flags that state it, and how to run it."""
     check_seed(options.seed)
     rest = dict(keywords)
-    reading = {name: rest.pop(name, None) for name in ("decimal", "date_order", "encoding", "sheet")}
-    columns = Columns(
-        dict(rest.pop("rename", None) or {}),
-        rest.pop("time", None),
-        rest.pop("time_unit", None),
-        several(rest.pop("where", ())),
-        tuple(header for given in several(rest.pop("long", ())) for header in given.split(",")),
-    )
+    loaded, given = models.load(model), Given.of(data, rest)
     execution = Execution.of(rest, [*asdict(options), *FitKeywords.__annotations__])
-    sources: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
-    loaded = models.load(model)
-    problem = make_problem(
-        loaded, [datasets.read(source, **reading) for source in sources], replace(options, columns=columns)
-    )
-    from .fit_files import data_file
-
+    problem = make_problem(loaded, given.tables, replace(options, columns=given.columns))
     flags = {
         "model": as_typed(model, MODEL_FILE),
-        "data": [
-            as_typed(s, data_file(i, table.name))
-            for i, (s, table) in enumerate(zip(sources, problem.tables, strict=True))
-        ],
+        **data_flags(given),
         "seed": options.seed,
         "scenario": options.scenario,
         "set": problem.options.values,
         "free": options.free,
         "starts": options.starts,
         "max_steps": options.max_steps if options.max_steps != FitOptions.max_steps else None,
-        **asdict(columns),
-        "long": ",".join(columns.long) or None,
-        **reading,
+        "noise": options.noise,
     }
     return problem, flags, execution
 
 
 def request_of(problem: Problem) -> dict[str, Any]:
-    return {"model": digest(problem.model.text), "data": problem.data_digest(), **asdict(problem.options)}
+    # An option that earlier releases lacked is left out unless it is used, so that their runs can be resumed.
+    options = {key: value for key, value in asdict(problem.options).items() if key != "noise" or value}
+    return {"model": digest(problem.model.text), "data": problem.data_digest(), **options}

@@ -8,21 +8,16 @@ from ..common.errors import InputError
 from ..common.records import from_plain, read_record, to_json
 from ..fitting.density.problem import Problem, make_problem
 from ..fitting.options import FitOptions
-from ..fitting.result import FitResult, Fitted, Summary
+from ..fitting.result import PARTICLE_FILTER, FitResult, Fitted, Summary
 from ..models import Model
-from .folder import MODEL_FILE, Destination, read_manifest, safe_name
+from .folder import MODEL_FILE, Destination, read_manifest
 from .result_files import saved_model
-
-
-def data_file(index: int, name: str) -> str:
-    return f"data/{index + 1}-{safe_name(Path(name).stem)}.csv"
+from .running import data_file, save_tables
 
 
 def save_inputs(problem: Problem, folder: Path) -> None:
     (folder / MODEL_FILE).write_text(problem.model.text, encoding="utf-8")
-    (folder / "data").mkdir()
-    for index, table in enumerate(problem.tables):
-        table.to_csv(folder / data_file(index, table.name))
+    save_tables(problem.tables, folder)
 
 
 def save_fit(result: FitResult, folder: Path) -> None:
@@ -44,6 +39,8 @@ def load_fit(run: Destination, model: Model | None = None) -> FitResult:
     summary = read_record(Summary, folder / "summary.json")
     tables = [datasets.read(folder / data_file(index, source.name)) for index, source in enumerate(summary.data)]
     problem = make_problem(saved_model(folder, summary.model, model), tables, from_plain(FitOptions, manifest.request))
+    if hidden := summary.hidden:
+        problem = problem.integrated(hidden.method == PARTICLE_FILTER, hidden.step)
     if problem.vector.names != list(summary.parameters) or problem.likelihood.row_count != summary.observations:
         raise InputError(
             f"The model or the data in {folder} were changed after the fit. Restore them, or repeat the run."

@@ -28,7 +28,8 @@ from .fit_files import as_fit, own_folder, save_inputs
 from .folder import Destination, NewFolder, add_to_manifest, digest, locked, read_manifest
 from .kinds import KINDS
 from .result_files import Result
-from .running import Execution, RunKeywords, as_typed, command_line, explains, several
+from ..common.words import several
+from .running import Execution, RunKeywords, as_typed, command_line, explains
 from .saving import run_saved
 
 Run = FitResult | Destination

@@ -29,7 +29,8 @@ from ..sensitivity.options import Options, Posterior, checked_count
 from ..sensitivity.selection import broken_bounds, select
 from ..sensitivity.study import make_subject
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, explains, several
+from ..common.words import several
+from .running import Execution, RunKeywords, as_typed, command_line, explains
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 

@@ -13,7 +13,8 @@ from ..common.records import from_plain, to_json
 from ..engine.workers import Arrays, Workers
 from ..studies.findings import Findings
 from ..studies.reproduction import STUDIES, Reproduction, check
-from .running import Execution, RunKeywords, command_line, explains, several
+from ..common.words import several
+from .running import Execution, RunKeywords, command_line, explains
 from .saving import run_saved
 
 

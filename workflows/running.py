@@ -14,10 +14,13 @@ from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 from ..common.errors import suggest
 from ..datasets.text_marks import protect
 from ..engine.settings import worker_count
-from .folder import Destination, NewFolder
+from .folder import Destination, NewFolder, safe_name
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..datasets import Table
+    from ..engine.tables.columns import Given
 
 Verb = TypeVar("Verb", bound=Callable[..., Any])
 
@@ -98,13 +101,24 @@ def command_line(verb: str, *arguments: str, **flags: Any) -> str:
     return shlex.join(words)
 
 
-def several(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given or ())
-
-
 def as_typed(source: object, copy: str) -> str:
     """How a command names a model or a table: as it was given, or else by its copy in the run folder."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else copy
+
+
+def data_file(index: int, name: str) -> str:
+    return f"data/{index + 1}-{safe_name(Path(name).stem)}.csv"
+
+
+def data_flags(given: Given) -> dict[str, Any]:
+    copies = (data_file(index, table.name) for index, table in enumerate(given.tables))
+    return {"data": list(map(as_typed, given.sources, copies)), **given.flags} if given.tables else {}
+
+
+def save_tables(tables: Sequence[Table], folder: Path) -> None:
+    for index, table in enumerate(tables):
+        (folder / "data").mkdir(exist_ok=True)
+        table.to_csv(folder / data_file(index, table.name))
 
 
 def csv_text(frame: pd.DataFrame) -> str:

@@ -13,7 +13,8 @@ from ..models import Model
 from ..sensitivity.options import Options, Posterior
 from ..sensitivity.study import make_study
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, explains, several
+from ..common.words import several
+from .running import Execution, RunKeywords, as_typed, command_line, explains
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 

@@ -79,7 +79,7 @@ class StateSpace:
                 node = where(SIDE, tail, node)
             names = [name for name in names_in(node) if name not in known]
             numbers = tuple(name for name in names if name not in self.model_parameters)
-            found.append(Observation(node, tuple(arguments), numbers, tuple(n for n in names if n not in numbers)))
+            found.append(Observation(node, tuple(floored), numbers, tuple(n for n in names if n not in numbers)))
         return found
 
     @cached_property

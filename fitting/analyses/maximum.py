@@ -27,8 +27,7 @@ def without_priors(result: FitResult) -> Problem:
     problem = result._problem
     if problem.options.method == "none":
         raise InputError("This run used --method none, so nothing was estimated. Fit again without it.")
-    plain = make_problem(problem.model, problem.tables, replace(problem.options, method="lsq"))
-    return replace(plain, strict=problem.strict)
+    return problem.with_options(method="lsq")
 
 
 def maximise(result: FitResult, workers: Workers, key: str = "start") -> Maximum:

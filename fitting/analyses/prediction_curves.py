@@ -12,7 +12,7 @@ from ...engine.settings import Settings, check_until
 from ...engine.simulation import checked_times
 from ...models.distributions import Distribution
 from ...models.graph import Node, names_in, symbol
-from ..data.timing import model_clock
+from ...engine.tables.timing import model_clock
 from ..density.evaluator import Evaluator
 from ..density.predictive import centre_and_draw
 from ..density.problem import Problem

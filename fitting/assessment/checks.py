@@ -12,8 +12,8 @@ from ...common.types import Bools, Floats, Ints
 from ...engine.settings import Settings
 from ...models.graph import names_in
 from ..data.series import Rows, Series
-from ..data.table_view import TableView
-from ..data.timing import moments
+from ...engine.tables.view import TableView
+from ...engine.tables.timing import moments
 from ..density.evaluator import Evaluator
 from ..density.likelihood import PRECISE
 from ..density.predictive import centre_and_draw, quantiles, replicate

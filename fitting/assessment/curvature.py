@@ -29,7 +29,7 @@ class Curvature:
 def curvatures(target: Target, values: Floats, estimated: Bools) -> list[Curvature]:
     """With those that are not `estimated` taken as known."""
     parts, units = linearised(target, values)
-    information, cutoff = _information(target, parts), _SINGULAR[target.likelihood.evaluator.exact]
+    information, cutoff = _information(target, parts), _SINGULAR[target.likelihood.has_exact_slopes]
     information = _along_bounds(target, values, units, ~estimated, information)
     found, indices = [Curvature()] * len(units), np.flatnonzero(estimated & (np.diag(information) > 1e-290))
     if not indices.size:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +11,15 @@ from ...common.errors import InputError, suggest
 from ...common.types import Bools
 from ...datasets import Table
 from ...models import Model
-from ...models.graph import Node, names_in
+from ...models.graph import Node, names_in, symbol
+from ...engine.tables.inputs import beyond_the_rows, is_timed, read_driver
 from ...models.model import Density
-from ..options import Columns
+from ...models.variants import driven_by, in_groups, undriven
+from .windows import spans
+from ...engine.tables.columns import Columns
 from .series import Rows, Series
-from .table_view import TableView
-from .timing import Timing, model_clock, read_times
+from ...engine.tables.view import TableView, check_options_were_used
+from ...engine.tables.timing import Timing, model_clock, read_times
 from .values import Part, check_values
 
 
@@ -24,6 +27,10 @@ from .values import Part, check_values
 class Bound:
     """The data as the likelihood takes them."""
 
+    # With its inputs' series.
+    model: Model
+    # t = 0 as a decimal year, where the tables are on the calendar; else 0.
+    origin: float
     series: tuple[Series, ...]
     # Grouping column: its levels, which `Rows.levels` index.
     levels: Mapping[str, tuple[str, ...]]
@@ -46,22 +53,32 @@ def parameters_in_play(model: Model, roots: Sequence[Node], with_priors: bool) -
     return found
 
 
-def bind(model: Model, tables: Sequence[Table], options: Columns) -> Bound:
+def bind(model: Model, tables: Sequence[Table], options: Columns, held: Collection[str] = ()) -> Bound:
+    """An input that is `held` is not read."""
     if not model.observations:
         raise InputError(f'{model.origin} has no [observe] section. Add one, such as count = "poisson(N)".')
+    model = in_groups(undriven(model))
     views = [TableView(table, options, model) for table in tables]
-    _check_options_were_used(views, options)
+    check_options_were_used(views, options)
     present = {view: [name for name in model.observations if view.has(name)] for view in views}
+    driving = [view for view in views if any(map(view.has, model.inputs))]
     for view, names in present.items():
-        if not names:
+        if not names and not (view in driving and any(present.values())):
             wanted = next(iter(model.observations))
             raise InputError(
                 f"{view.name} has none of the columns that {model.origin} observes: {', '.join(model.observations)}. "
                 f"It has {', '.join(view.names()[:20])}. If one has another header, give --rename HEADER={wanted}."
             )
-    timed = [view for view, names in present.items() if any(_needs_time(model, name) for name in names)]
+    timed = [
+        view
+        for view, names in present.items()
+        if any(_needs_time(model, name) for name in names) or (view in driving and is_timed(view, options))
+    ]
     timings = read_times(model, timed, options)
-    grouping = {p.by for p in model.parameters.values() if p.by and any(view.has(p.by) for view in views)}
+    behind = model.parameters_behind(a for names in present.values() for n in names for a in model.observations[n].arguments)
+    wanted_inputs = [n for n in model.inputs if n not in held and (n in behind or any(view.has(n) for view in views))]
+    model = driven_by(model, {name: read_driver(model, name, views, timings) for name in wanted_inputs})
+    grouping = {p.by for p in model.parameters.values() if p.by and (p.is_internal or any(v.has(p.by) for v in views))}
     parts = {
         (name, index): _read(model, name, view, timings.get(view), grouping)
         for index, view in enumerate(views)
@@ -78,38 +95,27 @@ def bind(model: Model, tables: Sequence[Table], options: Columns) -> Bound:
         else:
             notes.append(f"The data have no values of '{name}', so that observation was skipped.")
     for index, view in enumerate(views):
-        if not any(part.row.size for (_, table), part in parts.items() if table == index):
+        if not any(part.row.size for (_, table), part in parts.items() if table == index) and not (view in driving and series):
             raise InputError(
                 f"{view.name} has no complete row of {' or '.join(present[view])} to fit. Fill in its values."
             )
     needed = {p.needs for p in model.parameters.values() if p.needs}
     offered = {name for name in needed if name not in model.observations and any(view.has(name) for view in views)}
+    last = max((own.rows.numbers["t"].max() for own in series if "t" in own.rows.numbers), default=0)
     return Bound(
+        model,
+        next((timing.origin for timing in timings.values()), 0.0),
         tuple(series),
         levels,
         frozenset(offered | {one.name for one in series}),
-        (*(note for view in views for note in view.reading_notes()), *notes),
+        (*(note for view in views for note in view.reading_notes()), *notes, *beyond_the_rows(model, last)),
         tuple(dict.fromkeys(warning for view in views for warning in view.warnings)) + _look_alikes(levels),
     )
 
 
-def _check_options_were_used(views: list[TableView], options: Columns) -> None:
-    names = [name for view in views for name in view.names()]
-    files = " or ".join(view.name for view in views)
-    asked = {"--rename": list(options.rename), "--time": [options.time] if options.time else [], "--long": options.long}
-    for flag, headers in asked.items():
-        for header in headers:
-            if header.casefold() not in map(str.casefold, names) and not any(s.table.find(header) for s in views):
-                raise InputError(f"{flag}: there is no column '{header}' in {files}. {suggest(header, names)}")
-    for condition in options.where:
-        if not any(condition in view.conditions_applied for view in views):
-            raise InputError(
-                f"--where {condition}: there is no such column in {files}. Choose from: {', '.join(names)}."
-            )
-
-
 def _needs_time(model: Model, name: str) -> bool:
-    return bool({"t", *model.signals} & set(names_in(*model.expand(model.observations[name].arguments))))
+    names = names_in(*model.expand(model.observations[name].arguments))
+    return bool({"t", *model.signals, *model.inputs} & set(names))
 
 
 def _read(model: Model, name: str, view: TableView, timing: Timing | None, grouping: set[str]) -> Part:
@@ -126,28 +132,35 @@ def _read(model: Model, name: str, view: TableView, timing: Timing | None, group
         if not (one_per_animal and column == trials):
             _require_column(model, view, column, name)
             numbers[column] = view.numbers(column)
-    for shadowed in sorted(
-        set(names_in(*model.expand(density.arguments))) & model.parameters.keys() & {*view.table.columns}
-    ):
-        view.warnings.append(
-            f"{view.name} has a column '{shadowed}', but {name} uses the model's parameter of that name. "
-            "To use the column, take the parameter out of the model file."
-        )
+    direct = names_in(*model.expand(density.arguments))
+    for shadowed in sorted(model.parameters_behind(density.arguments) - model.inputs.keys()):
+        if shadowed in view.table.columns and (shadowed in direct or model.parameters[shadowed].fixed):
+            cure = "take the parameter out of the model file" if shadowed in direct else "move the parameter to [inputs]"
+            view.warnings.append(
+                f"{view.name} has a column '{shadowed}', but {name} uses the model's parameter of that name. "
+                f"To use the column, {cure}."
+            )
     labels = {}
-    for parameter in map(model.parameters.__getitem__, sorted(parameters_in_play(model, density.arguments, True))):
+    # With noise, every state is part of one hidden path.
+    roots = [*density.arguments, *map(symbol, model.states if model.is_stochastic and "t" in numbers else ())]
+    for parameter in map(model.parameters.__getitem__, sorted(parameters_in_play(model, roots, True))):
         if parameter.by in grouping:
-            view.require(parameter.by, f"which says which copy of {parameter.name} each row of {name} takes")
+            which = "path" if parameter.is_internal else f"copy of {parameter.name}"
+            view.require(parameter.by, f"which says which {which} each row of {name} takes")
             labels[parameter.by] = np.array(view.labels(parameter.by), dtype=object)
     gaps = {column: np.isnan(values) for column, values in numbers.items()}
     gaps |= {column: np.equal(values, None) for column, values in labels.items()}  # type: ignore[call-overload]
     if (blank := view.kept & ~given).any() and view.header(name):
-        view.notes.append(f"No {name} in {_some_rows(view, blank)}.")
+        view.notes.append(f"No {name} in {view.some_rows(blank)}.")
     for column, gap in gaps.items():
         if (given & gap).any():
             view.warnings.append(
-                f"Left out of the fit, with {name} but no {view.used[column]}: {_some_rows(view, given & gap)}."
+                f"Left out of the fit, with {name} but no {view.used[column]}: {view.some_rows(given & gap)}."
             )
             given &= ~gap
+    if timing and "t" in numbers:
+        given = _on_the_clock(model, name, view, timing, given)
+        numbers |= spans(model, name, view, given, observed, numbers, labels)
     row = np.flatnonzero(given)
     part = Part(
         row,
@@ -166,6 +179,19 @@ def _read(model: Model, name: str, view: TableView, timing: Timing | None, group
     return part
 
 
+def _on_the_clock(model: Model, name: str, view: TableView, timing: Timing, given: Bools) -> Bools:
+    if name in model.driven and (early := given & (timing.times < 0)).any():
+        view.notes.append(f"Before t = 0, {name} serves only as an input: {view.some_rows(early)}.")
+        given = given & ~early
+    if timing.between is not None and (between := given & timing.between).any():
+        row = int(between.argmax())
+        raise InputError(
+            f"{view.cell(row, timing.header)}: this {name} is at t = {timing.times[row]:g}, between two steps of "
+            f"{model.origin}, which are {model.step:g} apart. Put it on a step, or change the model's step or start."
+        )
+    return given
+
+
 def _require_column(model: Model, view: TableView, column: str, observation: str) -> None:
     if not view.has(column):
         known = [*view.names(), *model.parameters, *model.definitions, *model.states]
@@ -173,12 +199,6 @@ def _require_column(model: Model, view: TableView, column: str, observation: str
             f"{model.origin}, observe.{observation}: '{column}' is not in the model, and {view.name} has no such "
             f"column. {suggest(column, known)} If it has another header, give --rename HEADER={column}."
         )
-
-
-def _some_rows(view: TableView, rows: Bools) -> str:
-    places = [view.table.place(int(row)) for row in np.flatnonzero(rows)[:5]]
-    listed = ", ".join([places[0], *(place.rpartition(" ")[2] for place in places[1:])])
-    return f"{rows.sum()} row(s) ({listed}{', ...' if rows.sum() > 5 else ''})"
 
 
 def _tally(part: Part, trials: str) -> Part:

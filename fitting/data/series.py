@@ -16,7 +16,7 @@ from ...models.distributions import Distribution
 from ...models.distributions.base import POSITIVE
 from ...models.distributions.compound import Mixture
 from ...models.model import Density
-from .timing import Clock
+from ...engine.tables.timing import Clock
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ...models.evaluate import evaluate
 from ...models.graph import names_in
 from ...models.model import Density
 from .series import edges
-from .table_view import TableView
+from ...engine.tables.view import TableView
 
 
 @dataclass(frozen=True)

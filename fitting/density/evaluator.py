@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...common.types import Floats, Ints
 from ...engine.confirmation import Confirmed, confirmed_solve
@@ -17,7 +18,9 @@ from ...models.derivatives import tangents
 from ...models.evaluate import Formulas
 from ...models.graph import Node, depending_on, names_in, symbol, walk
 from ...models.rounding import rounding_errors
+from ...models.model import span_of
 from ..data.series import Rows
+from ..data.windows import openings
 from .vector import ParameterVector
 
 # Groups share one solve, at all their times, unless that gives this many times more values than are needed.
@@ -37,6 +40,13 @@ class _Batch:
     # Which of the wanted points these give, and where each stands in the flattened (group, time) result.
     points: Ints
     positions: Ints
+    # For each total, the matrix that adds up the pieces of that result which lie in each point's window.
+    windows: dict[str, sparse.csr_array]
+
+    def read(self, name: str, flat: Floats) -> Floats:
+        """From (set, group and time) to (set, point)."""
+        window = self.windows.get(name.removeprefix(direction("")))
+        return flat[:, self.positions] if window is None else np.asarray(window @ flat.T).T
 
 
 @dataclass(frozen=True)
@@ -90,17 +100,26 @@ class Evaluator:
         )
         member = member.ravel()
         together = len(groups) * len(np.unique(times)) <= _MOST_WASTE * len(times) + 1000
-        batches = []
+        batches, opens = [], {}
+        for total in self.model.totals.keys() & self._read:
+            lengths = np.concatenate([rows.numbers.get(span_of(total), np.zeros(rows.count)) for rows in wanted])
+            opens[total] = openings(self.model, times, lengths)
         for chosen in [np.arange(len(groups))] if together else np.arange(len(groups))[:, None]:
             points = np.flatnonzero(np.isin(member, chosen))
-            distinct, moment = np.unique(times[points], return_inverse=True)
+            distinct = np.unique([times[points], *(own[points] for own in opens.values())])
+            positions, *firsts = (
+                (member[points] - chosen[0]) * len(distinct) + np.searchsorted(distinct, own[points])
+                for own in (times, *opens.values())
+            )
+            windows = {
+                total: _summing(first, positions, len(chosen) * len(distinct))
+                for total, first in zip(opens, firsts, strict=True)
+            }
             rows = Rows(len(chosen), {}, {column: groups[chosen, i] for i, column in enumerate(columns)})
             slots = {
                 name: np.resize(self.vector.columns_for(name, rows), len(chosen)) for name in self.system.parameters
             }
-            batches.append(
-                _Batch(distinct, len(chosen), slots, points, (member[points] - chosen[0]) * len(distinct) + moment)
-            )
+            batches.append(_Batch(distinct, len(chosen), slots, points, positions, windows))
         return batches
 
     def __call__(self, values: Floats, settings: Settings, confirm: bool = False) -> Evaluation:
@@ -136,10 +155,9 @@ class Evaluator:
             solution = solve(self.system, inputs, sets * size, together, batch.times)
             # A variant that does not change the equations reads its leader's path.
             lane = (lanes == np.arange(count)[:, None]).argmax(axis=1)
-            group, moment = np.divmod(batch.positions, len(batch.times))
-            places = (group * len(lanes) + lane[:, None]) * len(batch.times) + moment
-            for signal, path in zip(signals, self._read.values(), strict=True):
-                signal[:, :, batch.points] = solution.paths[path].reshape(sets, -1)[:, places]
+            for signal, (name, path) in zip(signals, self._read.items(), strict=True):
+                own = solution.paths[path].reshape(sets, batch.group_count, len(lanes), -1).swapaxes(1, 2)[:, lane]
+                signal[:, :, batch.points] = batch.read(name, own.reshape(sets * count, -1)).reshape(sets, count, -1)
             steps += (solution.steps * np.where(solution.stiff, _STIFF_STEP, 1)).reshape(sets, -1).sum(axis=1)
         known = self._inputs(variants, dict(zip(self._read, signals, strict=True)))
         return [formulas(own) for formulas, own in zip(self._formulas, known, strict=True)], steps
@@ -187,7 +205,7 @@ class Evaluator:
 
     @cached_property
     def _sensitivities(self) -> tuple[System, list[Formulas]]:
-        seeds = {symbol(name): symbol(direction(name)) for name in (*self.model.parameters, *self.model.states)}
+        seeds = {symbol(name): symbol(direction(name)) for name in (*self.model.parameters, *self.model.signals)}
         return self.system.with_sensitivities(), [Formulas(tangents(nodes, seeds)) for nodes in self.nodes]
 
     def _tangents(self, values: Floats, directions: Floats, settings: Settings) -> list[list[Floats]]:
@@ -224,9 +242,10 @@ class Evaluator:
             run = confirmed_solve(*request) if confirm else Confirmed(solve(*request), settings)
             solution = run.solution
             warnings += filter(None, [run.warning])
-            picked = solution.paths.reshape(len(signals), sets, batch.group_count * len(batch.times))[
-                :, :, batch.positions
-            ]
+            flat = solution.paths.reshape(len(signals), sets, batch.group_count * len(batch.times))
+            picked = flat[:, :, batch.positions]
+            for row, node in enumerate(system.recorded if batch.windows else ()):
+                picked[row] = batch.read(node.name, flat[row])
             if len(self._batches) == 1:
                 signals = picked
             else:
@@ -236,6 +255,12 @@ class Evaluator:
                     i // batch.group_count: solution.failure(i) for i in np.flatnonzero(solution.status).tolist()
                 }
         return signals, failures, warnings
+
+
+def _summing(before: Ints, last: Ints, size: int) -> sparse.csr_array:
+    ends = np.append(0, np.cumsum(last - before))
+    pieces = np.arange(ends[-1]) + np.repeat(before + 1 - ends[:-1], last - before)
+    return sparse.csr_array((np.ones(len(pieces)), pieces, ends), shape=(len(last), size))
 
 
 @np.errstate(all="ignore")

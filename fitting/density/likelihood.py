@@ -55,12 +55,20 @@ class Likelihood:
     def __init__(self, model: Model, vector: ParameterVector, series: Sequence[Series], strict: bool = False) -> None:
         """A `strict` one solves more closely than it is asked to, and never gives up early."""
         self.model, self.vector, self.series, self.strict = model, vector, tuple(series), strict
+        self.observed = self.series
         self.evaluator = Evaluator(model, vector, [(one.rows, one.density.arguments) for one in series])
         self.row_count = sum(one.rows.count for one in series)
         self._exact = 1e-9 if model.states else 1e-12
         # Where errors are relative, the smallest observation counts as much as the largest.
         relative = [one.observed for one in series if one.has_relative_errors]
         self._negligible = max(min([1e-8, *(1e-3 * values.min() / values.max() for values in relative)]), 1e-100)
+
+    @property
+    def has_exact_slopes(self) -> bool:
+        return self.evaluator.exact and not self.model.is_stochastic
+
+    def with_series(self, series: Sequence[Series]) -> "Likelihood":
+        return Likelihood(self.model, self.vector, series)
 
     def _deep_enough(self, settings: Settings) -> Settings:
         settings = thorough(settings.stricter()) if self.strict else settings

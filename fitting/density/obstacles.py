@@ -6,11 +6,13 @@ import numpy as np
 
 from ...common.types import Bools, Floats
 from ...engine.settings import Settings
+from ...engine.status import ENDLESS_CURE, Status
 from ...models.evaluate import Formulas
 from ...models.graph import Node, walk
 from ..data.series import Series
 from .evaluator import Evaluation
 from .likelihood import ROUNDINGS, Likelihood, Score
+from .marginal import Marginal
 
 # In log-likelihood: too little to move an estimate by a twentieth of its error.
 _TOLERATED_ROUNDING = 1e-3
@@ -52,7 +54,12 @@ def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obst
     """None if the log-likelihood is sound, even if it is minus infinity because a value is outside the support."""
     score = likelihood.at(values, settings)
     if failures := score.evaluation.failures:
-        return Obstacle(FAILED_SOLVES, failures[0], "Check the rates there with lampfit simulate.")
+        endless = failures[0].startswith(Status.ENDLESS_EVENTS.reason)
+        cure = ENDLESS_CURE if endless else "Check the equations there with lampfit simulate."
+        return Obstacle(FAILED_SOLVES, failures[0], cure)
+    if isinstance(likelihood, Marginal) and score.log_likelihood == -np.inf:
+        cure = "Give the parameters bounds within which the model can give the data."
+        return Obstacle("values with no hidden path", "none could be found that gives the data", cure, False)
     if np.isfinite(score.log_likelihood):
         if not lost_in_rounding(likelihood, score):
             return None
@@ -65,14 +72,27 @@ def obstacle(likelihood: Likelihood, values: Floats, settings: Settings) -> Obst
 
 def why_impossible(likelihood: Likelihood, values: Floats, settings: Settings) -> str:
     """For a start that has no density to speak of."""
-    if found := obstacle(likelihood, values, settings):
-        return f"{found.where}. {found.cure if found.kind == FAILED_SOLVES else _CHECK_START}"
     score = likelihood.at(values, settings)
+    if isinstance(likelihood, Marginal) and score.log_likelihood == -np.inf:
+        return likelihood.why_impossible(values)
+    if found := obstacle(likelihood, values, settings):
+        return f"{found.where}. {found.cure if found.kind == FAILED_SOLVES else _advice(likelihood, score)}"
     for index, part in enumerate(score.pointwise):
         if not (part > -1e200).all():
             *_, where = _row_and_arguments(likelihood, score, index)
-            return f"{where}, under which that value cannot occur. {_CHECK_START}"
+            return f"{where}, under which that value cannot occur. {_advice(likelihood, score)}"
     return "the priors rule them out. Check the priors and the bounds."
+
+
+def _advice(likelihood: Likelihood, score: Score) -> str:
+    pairs = zip(likelihood.series, score.pointwise, strict=True)
+    times = np.concatenate([one.rows.numbers.get("t", np.ones(one.rows.count))[~(own[0] > -1e200)] for one, own in pairs])
+    if likelihood.model.states and times.size and not times.any():
+        return (
+            "That row is at t = 0, when nothing has happened yet. If it reports on the time before, start the model "
+            "earlier: write start at the top of the file, as a year or a date. Otherwise check the initial values."
+        )
+    return _CHECK_START
 
 
 def leaves_the_range(likelihood: Likelihood, values: Floats) -> bool:
@@ -113,7 +133,7 @@ def _impossible_row(likelihood: Likelihood, score: Score, index: int) -> Obstacl
     def at_row(found: list[Floats]) -> Floats:
         return np.array([np.broadcast_to(value, (1, series.rows.count))[0, row] for value in found])
 
-    nodes = [node for node in walk(likelihood.evaluator.nodes[index]) if node.op not in ("python", "callable")]
+    nodes = [node for node in walk(likelihood.evaluator.nodes[index]) if node.op not in ("python", "callable", "table")]
     terms = dict(zip(nodes, at_row(Formulas(nodes)(score.evaluation.inputs[index])), strict=True))
     rescale = "Rescale or centre the numbers, as by subtracting the first year from a calendar year."
     if family.accepts(*arguments) and not family.contains(series.observed[row], *arguments):

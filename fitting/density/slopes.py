@@ -14,6 +14,7 @@ from scipy import sparse
 from ...common.types import Floats, Ints
 from ...models.graph import walk
 from .likelihood import CELLS_AT_ONCE, beyond_residual
+from .marginal import Marginal
 from .target import Target
 
 # SciPy's solves of a Python function are not in lockstep, so they need a longer step and a tighter tolerance.
@@ -59,7 +60,7 @@ class Slopes:
 
     @np.errstate(all="ignore")
     def __call__(self, z: Floats, with_precision: bool = True) -> Quadratic:
-        width = max(len(self._moved), self.space.size * with_precision)
+        width = max(self.cost - 4, self.space.size * with_precision)
         size = max(CELLS_AT_ONCE // (width * (self.likelihood.evaluator.cells + self.space.size)), 1)
         pieces = [self._piece(z[first : first + size], with_precision) for first in range(0, len(z), size)]
         return Quadratic(*map(np.concatenate, zip(*pieces, strict=True)))
@@ -67,7 +68,7 @@ class Slopes:
     @property
     def cost(self) -> int:
         """About how many plain log densities cost as much as one gradient."""
-        return len(self._moved) + 4
+        return (self.likelihood.variants if isinstance(self.likelihood, Marginal) else len(self._moved)) + 4
 
     def _prior(self, z: Floats) -> tuple[Floats, Floats]:
         values, log_prior, log_jacobian = self.space.terms(z.reshape(-1, z.shape[-1]))
@@ -80,7 +81,20 @@ class Slopes:
         log_density = prior[:, 0].sum(axis=1)
         gradient = _finite(prior[:, 1:] - prior[:, :1]).reshape(count, -1) @ self._sums[-1]
         precision = np.zeros((count, size * with_precision, size * with_precision))
-        found, steps = self.likelihood.nearby(values, self.settings)
+        add = self._add_marginal if isinstance(self.likelihood, Marginal) else self._add_series
+        work = add(values, log_density, gradient, precision) + self._formula_work
+        gradient /= self._step * sizes
+        if with_precision:
+            precision /= self._step**2 * sizes[:, None] * sizes[:, :, None]
+            if self.space.with_priors:
+                around = self._prior(z[:, None] + _PRIOR_STEP * sizes[:, None] * np.array([[1], [-1]]))[1]
+                bend = _finite(2 * prior[:, 0] - around.sum(axis=1)) / (_PRIOR_STEP * sizes) ** 2
+                precision[:, np.arange(size), np.arange(size)] += np.maximum(bend, 0)
+        return np.where(np.isfinite(log_density), log_density, -np.inf), _finite(gradient), _finite(precision), work
+
+    def _add_series(self, values: Floats, log_density: Floats, gradient: Floats, precision: Floats) -> Floats:
+        """Add the likelihood's part, per step of each coordinate, and give the work of the solves."""
+        (count, size), (found, steps) = gradient.shape, self.likelihood.nearby(values, self.settings)
         for series, arguments, owners, sums in zip(
             self.likelihood.series, found, self._owners, self._sums, strict=False
         ):
@@ -93,22 +107,27 @@ class Slopes:
             by_argument, score, information = map(_finite, series.derivatives(centre))
             terms = reduce(np.add, (change * score[i][:, None] for i, change in changes.items()))
             gradient += terms.reshape(count, -1) @ sums
-            if with_precision:
+            if precision.size:
                 missed = beyond_residual(series, information)
                 for i, change in changes.items():
                     weighted = change * np.sqrt(np.maximum(by_argument[i] ** 2 + missed[i, i], 0))[:, None]
                     jacobian = np.zeros((count, size + 1, series.rows.count))
                     jacobian[:, owners, np.arange(series.rows.count)] = weighted
                     precision += jacobian[:, :-1] @ jacobian[:, :-1].swapaxes(1, 2)
-        gradient /= self._step * sizes
-        if with_precision:
-            precision /= self._step**2 * sizes[:, None] * sizes[:, :, None]
-            if self.space.with_priors:
-                around = self._prior(z[:, None] + _PRIOR_STEP * sizes[:, None] * np.array([[1], [-1]]))[1]
-                bend = _finite(2 * prior[:, 0] - around.sum(axis=1)) / (_PRIOR_STEP * sizes) ** 2
-                precision[:, np.arange(size), np.arange(size)] += np.maximum(bend, 0)
-        work = steps * self._step_work + self._formula_work
-        return np.where(np.isfinite(log_density), log_density, -np.inf), _finite(gradient), _finite(precision), work
+        return steps * self._step_work
+
+    def _add_marginal(self, values: Floats, log_density: Floats, gradient: Floats, precision: Floats) -> Floats:
+        assert isinstance(self.likelihood, Marginal)
+        value, steps, slope, bend = self.likelihood.quadratic(values[:, 0])
+        free, (count, size) = self.space.vector.free, gradient.shape
+        along = np.zeros((count, size + 1, size))
+        along[:, self.space.ancestors[:, free], range(size)] = (values[:, 1:] - values[:, :1])[..., free] / steps[:, None]
+        along = _finite(along[:, :-1])
+        log_density += value
+        gradient += (along @ slope[..., None])[..., 0]
+        if precision.size:
+            precision += along @ bend @ along.mT
+        return np.full(count, float(self.likelihood.work * self.likelihood.variants))
 
 
 def _summing(owners: Ints, size: int) -> sparse.csr_array:

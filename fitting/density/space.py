@@ -41,7 +41,7 @@ class Space:
             positions = np.flatnonzero(np.isin(vector.free, vector.copies[name]))
             if positions.size:
                 parameter = model.parameters[name]
-                lower[positions], upper[positions] = bounds = _bounds(model, parameter)
+                lower[positions], upper[positions] = bounds = natural_bounds(model, parameter)
                 if with_priors:
                     priors[name] = prior = make_prior(model, vector, data, parameter, positions, bounds)
                     if not prior.is_flat:
@@ -287,10 +287,11 @@ class Space:
         return values
 
 
-def _bounds(model: Model, parameter: Parameter) -> tuple[float, float]:
+def natural_bounds(model: Model, parameter: Parameter) -> tuple[float, float]:
     """The file's bounds, narrowed where the parameter is itself a scale or a probability of some distribution."""
     lower, upper = parameter.min, parameter.max
-    for density in (*model.observations.values(), *(p.prior for p in model.parameters.values() if p.prior)):
+    priors = (own.prior for own in model.parameters.values() if own.prior)
+    for density in (*model.observations.values(), *model.random.values(), *priors):
         for node, domain in zip(density.arguments, density.family.arguments.values(), strict=True):
             if node.name == parameter.name and domain.lower <= parameter.value <= domain.upper:
                 lower, upper = max(lower, domain.lower), min(upper, domain.upper)

@@ -17,6 +17,7 @@ from ..data.series import Rows
 from ..options import FitOptions
 
 UNUSED = "as nothing in these data depends on it"
+INTERNAL = "by lampfit"
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class ParameterVector:
     @cached_property
     def free(self) -> Ints:
         return np.array([index for index, slot in enumerate(self.slots) if slot.held is None], dtype=np.int64)
+
+    @property
+    def shown(self) -> list[Slot]:
+        """Those of the model file."""
+        return [slot for slot in self.slots if not slot.parameter.is_internal]
 
     @cached_property
     def unfitted(self) -> Ints:
@@ -124,7 +130,7 @@ class ParameterVector:
             if not bracket or (self.slots[index].level or "").casefold() == level
         ]
         if not found:
-            known = [*self.copies, *(slot.name for slot in self.slots)]
+            known = [name for slot in self.shown for name in (slot.parameter.name, slot.name)]
             raise InputError(f"{flag} {name}: the model has no such parameter. {suggest(name, known)}")
         return found
 
@@ -138,16 +144,23 @@ class ParameterVector:
         return found
 
 
+def _first_value(parameter: Parameter, level: str | None) -> float:
+    if level is None or not parameter.choices:
+        return parameter.value
+    if level.casefold() not in parameter.choices:
+        raise InputError(f"The {parameter.name} has no rows for {parameter.by} '{level}', which is observed. Add them.")
+    return parameter.choices[level.casefold()]
+
+
 def make_vector(model: Model, data: Bound, options: FitOptions) -> ParameterVector:
     every = ParameterVector(
         tuple(
-            Slot(parameter, level, parameter.value, None)
+            Slot(parameter, level, _first_value(parameter, level), None)
             for parameter in model.parameters.values()
             for level in data.levels.get(parameter.by or "", (None,))
         ),
         data.levels,
     )
-    model.with_values(scenario=options.scenario)
     from_scenario = every.settings(model.scenarios[options.scenario].values if options.scenario else {}, "--scenario")
     from_flag = every.settings(options.values, "--set")
     freed = {index for name in options.free for index in every.find(name, "--free")}
@@ -160,7 +173,9 @@ def make_vector(model: Model, data: Bound, options: FitOptions) -> ParameterVect
     for name in reversed(prior_order(model)):
         parameter = model.parameters[name]
         for index in map(int, every.copies[name]):
-            if index in from_flag:
+            if parameter.is_internal:
+                reasons[index] = INTERNAL
+            elif index in from_flag:
                 reasons[index] = "by --set"
             elif options.method == "none" and (name in in_play or index in freed):
                 reasons[index] = "by --method none"

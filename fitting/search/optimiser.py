@@ -42,7 +42,7 @@ def local_search(
     moving = np.ones(len(start), dtype=bool) if moving is None else moving
     if not moving.any() or not np.isfinite(objective.remainder(best)):
         return best, bool(np.isfinite(best.log_density))
-    lift = max(-objective.remainder(best), 0) + _HEADROOM * (len(best.residuals) + len(start))
+    lift = max(-objective.remainder(best), 0) + _HEADROOM * (objective.likelihood.row_count + 1 + len(start))
     # A first step that is tiny beside the coordinate's own size would gain nothing, and pass for convergence.
     units = objective.space.sizes(start)[moving]
     offsets = lmfit.Parameters()

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.types import Floats
+from ...common.types import Bools, Floats
 from ...common.units import SECONDS, known_unit, require_unit
 from ...models import Model
-from ..options import Columns
-from .table_view import TableView
+from .columns import Columns
+from .view import TableView
 
 _ELAPSED = {f"{unit}s": unit for unit in SECONDS}
 _CALENDAR = ("year", "date")
@@ -32,6 +32,10 @@ class Timing:
     header: str
     times: Floats
     clock: Clock
+    # t = 0 as a decimal year, where any table is on the calendar.
+    origin: float = 0.0
+    # For a model in steps, the rows that lie between two. The others have been put exactly on theirs.
+    between: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -199,4 +203,9 @@ def _on_clock(column: _Column, model: Model, unit: str, origin: float) -> Timing
                 f"{view.name}: column '{header}' looks like calendar years, but was read as time elapsed since t = 0. "
                 f"If they are calendar years, give --time {header} --time-unit calendar-year."
             )
-    return Timing(header, times, clock)
+    if not model.step:
+        return Timing(header, times, clock, origin)
+    # Months and years differ in length, and a table may round a twelfth.
+    in_days = model.step * SECONDS[unit] / SECONDS["day"] if column.kind == "date" else 0
+    between = np.abs(model.on_grid(times) - times) > model.step * (3 / in_days if in_days > 27 else 0.01)
+    return Timing(header, np.where(between, times, model.on_grid(times)), clock, origin, between)

@@ -13,7 +13,7 @@ from ...common.types import Bools, Floats
 from ...datasets import Table
 from ...datasets.numerals import UPPER_SIGNS, Signs
 from ...models import Model
-from ..options import Columns
+from .columns import Columns
 
 _CONDITION = re.compile(r"(.+?)(!=|<=|>=|==|=|<|>)(.+)")
 _ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
@@ -102,6 +102,11 @@ class TableView:
                 )
             found[keys[row]] = values[row]
         return np.array([found.get(key, np.nan) for key in keys])
+
+    def some_rows(self, rows: Bools) -> str:
+        places = [self.table.place(int(row)) for row in np.flatnonzero(rows)[:5]]
+        listed = ", ".join([places[0], *(place.rpartition(" ")[2] for place in places[1:])])
+        return f"{rows.sum()} row(s) ({listed}{', ...' if rows.sum() > 5 else ''})"
 
     def reading_notes(self) -> list[str]:
         """Which columns were read, under what names, and which were not."""
@@ -204,3 +209,18 @@ def _canonical(label: str) -> str:
         return repr(float(label))
     except ValueError:
         return label.strip().casefold()
+
+
+def check_options_were_used(views: list[TableView], options: Columns) -> None:
+    names = [name for view in views for name in view.names()]
+    files = " or ".join(view.name for view in views)
+    asked = {"--rename": list(options.rename), "--time": [options.time] if options.time else [], "--long": options.long}
+    for flag, headers in asked.items():
+        for header in headers:
+            if header.casefold() not in map(str.casefold, names) and not any(s.table.find(header) for s in views):
+                raise InputError(f"{flag}: there is no column '{header}' in {files}. {suggest(header, names)}")
+    for condition in options.where:
+        if not any(condition in view.conditions_applied for view in views):
+            raise InputError(
+                f"--where {condition}: there is no such column in {files}. Choose from: {', '.join(names)}."
+            )
