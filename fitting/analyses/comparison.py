@@ -90,7 +90,7 @@ def _observation_keys(result: FitResult, frames: list[pd.DataFrame], shared: lis
         for frame in frames
     ]
     return [
-        repr((float(s.observed[i]), bool(s.censored[i]), bool(s.above[i]), cells[s.table[i]][s.row[i]])).casefold()
+        repr((float(s.edges[i]), bool(s.censored[i]), bool(s.above[i]), cells[s.table[i]][s.row[i]])).casefold()
         for s in result._problem.data.series
         for i in s.file_order
     ]

@@ -120,7 +120,8 @@ def _read(model: Model, name: str, view: TableView, timing: Timing | None, group
     columns = model.columns_in(density.arguments)
     one_per_animal = trials in columns and not view.has(trials) and np.isin(observed[given], (0, 1)).all()
     # A sum of limits is no count, and animals that share a component are not independent.
-    one_per_animal = one_per_animal and not (density.family.components or any(signs[given]))
+    if density.family.components or any(signs[given]):
+        one_per_animal = False
     numbers = {"t": timing.times} if timing and _needs_time(model, name) else {}
     for column in columns:
         if not (one_per_animal and column == trials):

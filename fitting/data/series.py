@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -159,15 +158,15 @@ class Series:
         moved = [i for i in range(size) if lengths[i].any()]
         score[..., where], information[..., where] = 0, 0
         for i in moved:
-            ahead, behind = (self._log_beyond(list(centre + sign * steps[i])) for sign in (1, -1))
-            score[i][..., where] = (ahead - behind) / (2 * lengths[i])
-        for i, j in combinations_with_replacement(moved, 2):
-            corners = [
-                a * b * self._log_beyond(list(centre + a * steps[i] + b * steps[j])) for a in (1, -1) for b in (1, -1)
-            ]
-            information[i, j][..., where] = information[j, i][..., where] = -sum(corners) / (
-                4 * lengths[i] * lengths[j]
-            )
+            later = [j for j in moved if j >= i]
+            corners = [a * steps[i] + b * steps[j] for j in later for a in (1, -1) for b in (1, -1)]
+            # All in one call, since SciPy takes longer to set a distribution up than to evaluate it.
+            offsets = np.stack([steps[i], -steps[i], *corners], axis=1)
+            found = self._log_beyond(list(centre[:, None] + offsets))
+            score[i][..., where] = (found[0] - found[1]) / (2 * lengths[i])
+            for j, (both, one, other, neither) in zip(later, np.split(found[2:], len(later)), strict=True):
+                bend = (one - both + other - neither) / (4 * lengths[i] * lengths[j])
+                information[i, j][..., where] = information[j, i][..., where] = bend
 
 
 def edges(family: Distribution, observed: Floats, signs: Signs) -> Floats:

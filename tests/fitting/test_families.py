@@ -16,7 +16,7 @@ from lampfit.reports.data_figures import data_figure
 @pytest.fixture
 def fit(model_of):
     def run(parameters, observe, method="lsq", **columns):
-        model, starts = model_of(parameters, f'y = "{observe}"'), None if method == "none" else 2
+        model, starts = model_of(parameters, f'y = "{observe}"'), None if method == "none" else 8
         return lampfit.fit(model, pd.DataFrame(columns), method=method, starts=starts, workers=1)
 
     return run
