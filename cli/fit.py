@@ -46,10 +46,11 @@ def fit(model: str, data: tuple[str, ...], strict: bool, **keywords: Any) -> Non
     \b
     Example:  fit --model fourier_game --data johnson2017
     """
+    from ..fitting.result import log_likelihood_text
     from ..workflows.fit import fit
 
     result = fit(model, data, **with_folder(keywords, model, "fit"))
-    score = result.summary.log_likelihood_text
+    score = log_likelihood_text(result.summary)
     footer = f"The estimate is the {result.summary.estimate_kind}, with log-likelihood {score}."
     if not result.summary.parameters:
         footer = f"The log-likelihood is {score}."

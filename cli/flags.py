@@ -133,6 +133,8 @@ reading = together(
 )
 noise = click.option("--noise", is_flag=True, help="Follow the states' noise terms, as Itô equations.")
 inputs = together(
-    click.option("--data", multiple=True, metavar="FILE|NAME", help="A table of the model's [inputs]. May be repeated."),
+    click.option(
+        "--data", multiple=True, metavar="FILE|NAME", help="A table of the model's [inputs]. May be repeated."
+    ),
     reading,
 )

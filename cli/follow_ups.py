@@ -54,7 +54,7 @@ def profile(run: str, **keywords: Any) -> None:
 )
 @click.option("--prior", is_flag=True, help="Predict from the prior, and not from the posterior.")
 @click.option("--draws", type=int, default=2000, show_default=True, metavar="N", help="How many parameter sets to use.")
-@flags.together(flags.seed, flags.running)
+@flags.together(flags.seed, flags.running, flags.inputs)
 def predict(run: str, **keywords: Any) -> None:
     """Predict from a fit, at new times and under scenarios."""
     from ..workflows.follow_ups import predict

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
+LAPLACE, PARTICLE_FILTER = "Laplace", "particle filter"
+STATE_COLUMNS = ["state", "group", "x", "median", "lower", "upper"]
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,28 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Hidden:
+    """How the hidden states of a model with process noise were integrated out.
+
+    Attributes
+    ----------
+    method : str
+        "Laplace" or "particle filter".
+    laplace_error : float or None
+        Laplace's approximation less the log-likelihood, at the estimate, as importance sampling found it.
+    samples : int or None
+        The importance samples or the particles in each of the sampler's estimates. None without sampling.
+    step : float or None
+        The longest step of an Itô equation.
+    """
+
+    method: str
+    laplace_error: float | None
+    samples: int | None
+    step: float | None
+
+
+@dataclass(frozen=True)
 class Check:
     """How well the fit predicts one observed column.
 
@@ -214,7 +238,7 @@ class Summary:
         "maximum likelihood"; "values as given" if nothing was estimated; or after sampling, the first of "posterior
         mode", "posterior median" and "most central draw" that lies inside every interval and fits the data.
     log_likelihood : float
-        At the estimate, with all constants.
+        At the estimate, with all constants. With process noise it is the marginal one.
     observations : int
         The number of values that were fitted.
     parameters : mapping
@@ -233,6 +257,10 @@ class Summary:
         The tables.
     notes : tuple of str
         How the data were read, and which parameters were held and why.
+    log_likelihood_se : float or None
+        Its standard error, where `log_likelihood` is a Monte Carlo estimate.
+    hidden : Hidden or None
+        None without process noise.
     """
 
     format: int
@@ -253,6 +281,8 @@ class Summary:
     checks: Mapping[str, Check]
     data: tuple[Source, ...]
     notes: tuple[str, ...]
+    log_likelihood_se: float | None = None
+    hidden: Hidden | None = None
 
 
 @dataclass(frozen=True)
@@ -268,10 +298,14 @@ class Fitted:
     curves : DataFrame
         On a fine grid: `observation`, `group`, `x`, `median`, then 95% limits: `lower` and `upper` for the model's own
         value, and `new_lower` and `new_upper` for a new observation.
+    states : DataFrame
+        With process noise, the hidden states given all the data: `state`, `group`, `x`, `median`, and 95% limits
+        `lower` and `upper`. Then `curves` follow those too, and `points` are forecasts from one step before.
     """
 
     points: pd.DataFrame
     curves: pd.DataFrame
+    states: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=STATE_COLUMNS))
 
     def __post_init__(self) -> None:
         # Earlier run folders have no such column.
@@ -319,6 +353,11 @@ class FitResult(Displayed):
         return self.summary.log_likelihood
 
     @property
+    def log_likelihood_se(self) -> float | None:
+        """Its standard error, where it is a Monte Carlo estimate."""
+        return self.summary.log_likelihood_se
+
+    @property
     def verdict(self) -> Verdict:
         """What the data can and cannot tell."""
         return self.summary.verdict
@@ -348,6 +387,11 @@ class FitResult(Displayed):
         sampled = ["median", "lower", "upper", "r_hat", "ess_bulk"] if self.summary.sampling else ["stderr"]
         words = [describe(estimate) for estimate in self.summary.parameters.values()]
         return frame[[name for name in ("estimate", *sampled) if name in frame]].assign(status=words).reset_index()
+
+
+def log_likelihood_text(summary: Summary) -> str:
+    error = summary.log_likelihood_se
+    return f"{summary.log_likelihood:.3f}" if error is None else f"{summary.log_likelihood:.2f} ± {error:.2f}"
 
 
 def describe(estimate: Estimate) -> str:

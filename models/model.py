@@ -15,7 +15,7 @@ from ..common.types import Floats
 from .distributions import Distribution
 from .graph import TIME, ZERO, Node, at_time, call, names_in, number, rewrite, substitute, symbol, walk, where
 from .lines import line_of
-from .series import KNOT, SLOPE, VALUE, lookup
+from .series import KNOT, NEVER, SLOPE, VALUE, lookup
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,8 @@ class Input:
     by: str | None = None
     unit: str = ""
     description: str = ""
+    # Where it is both driven and a parameter, the parameter takes over this long after the last row, unless it is NaN.
+    last_row_lasts: float = 0.0
 
     @property
     def stand_in(self) -> Parameter:
@@ -289,7 +291,7 @@ class Model:
         return replace(self, parameters=parameters, changed_values={**self.changed_values, **changes})
 
     def parameter(self, name: str) -> Parameter:
-        if name in self.driven:
+        if name in self.driven and name not in self.parameters:
             raise InputError(f"{name} is an input that the data supply. To hold it at one value, give --set {name}=X.")
         if name not in self.parameters:
             known = [key for key, own in self.parameters.items() if not own.is_internal]
@@ -304,7 +306,7 @@ class Model:
     @property
     def driven(self) -> list[str]:
         """The inputs that data supply."""
-        return [name for name in self.inputs if name not in self.parameters]
+        return [name for name, own in self.inputs.items() if own.selector in self.parameters]
 
     @property
     def is_stochastic(self) -> bool:
@@ -355,9 +357,15 @@ class Model:
         assert self._table
         # A time that is worked out may fall just short of its step.
         row = self._table, symbol(self.inputs[name].selector), time + 1e-6 * self.step if self.step else time
-        if field != VALUE or self.inputs[name].between == "step":
-            return lookup(*row, field)
-        return lookup(*row, VALUE) + lookup(*row, SLOPE) * (time - lookup(*row, KNOT))
+        value = lookup(*row, field)
+        if field == VALUE and self.inputs[name].between == "linear":
+            value += lookup(*row, SLOPE) * (time - lookup(*row, KNOT))
+        if field == VALUE and name in self.parameters:
+            ends = lookup(*row[:2], number(NEVER / 2), KNOT) + self.inputs[name].last_row_lasts
+            value = where(
+                call("and", call("le", ends, row[2]), call("eq", symbol(name), symbol(name))), symbol(name), value
+            )
+        return value
 
     @cached_property
     def is_python(self) -> bool:

@@ -1,7 +1,7 @@
 """Copies of a model for one use: driven by data, with its noise followed or left out, or after a hidden path."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,13 @@ from ..common.types import Floats
 from .checks import in_dependency_order
 from .graph import names_in, table_of
 from .model import Formula, Model, Parameter, level_of
-from .series import packed_input, unpacked_input
+from .series import NEVER, packed_input, unpacked_input
 from .symbolic import centre
 
 # An input's times and values, for each level of its `by` column; or under "", for all groups.
 Driver = Mapping[str, tuple[Floats, Floats]]
 # The internal parameters that choose a run's random values, and the offset of its hidden path.
-SEED, PAST = "noise seed", "hidden path"
+SEED, PAST = "process noise", "hidden path"
 
 
 def undriven(model: Model) -> Model:
@@ -39,9 +39,39 @@ def driven_by(model: Model, drivers: Mapping[str, Driver]) -> Model:
         for level, (times, values) in driver.items():
             offsets[level.casefold()] = float(sum(map(len, pieces)))
             pieces.append(packed_input(times, values, about.between == "linear"))
-        parameters.pop(name, None)
+        if name not in model.driven:
+            del parameters[name]
         parameters[about.selector] = _internal(about.selector, None if "" in driver else about.by, offsets)
     return replace(model, parameters=parameters, _table=table_of(np.concatenate(pieces)))
+
+
+def continued_by(model: Model, drivers: Mapping[str, Driver]) -> Model:
+    """Each series runs as it did, up to the first row of its new one."""
+    joined: dict[str, dict[str, tuple[Floats, Floats]]] = {}
+    for name, driver in drivers.items():
+        if name not in model.driven:
+            raise InputError(f"The fit held the input {name} at one value, so a table cannot carry it on. Use --set.")
+        new, joined[name] = {level.casefold(): own for level, own in driver.items()}, dict(driver_of(model, name))
+        for level in new.keys() - joined[name].keys():
+            raise InputError(f"The fit has no series of {name} for {model.inputs[name].by} '{level}'. Check the label.")
+        for level, (times, values) in new.items():
+            old_times, old_values = joined[name][level]
+            kept = old_times < times[0]
+            joined[name][level] = np.append(old_times[kept], times), np.append(old_values[kept], values)
+    return driven_by(model, joined)
+
+
+def settable(model: Model, names: Iterable[str]) -> Model:
+    """Those of the inputs that data supply become parameters too, whose values hold once the rows have ended."""
+    inputs, parameters = dict(model.inputs), dict(model.parameters)
+    for name in (name for name in names if name in model.driven):
+        gaps = np.concatenate([np.diff(times) for times, _ in driver_of(model, name).values()])
+        lasts = (model.step or float(np.median(gaps))) if gaps.size else -NEVER
+        inputs[name], parameters[name] = (
+            replace(inputs[name], last_row_lasts=lasts),
+            replace(inputs[name].stand_in, value=math.nan),
+        )
+    return model if len(parameters) == len(model.parameters) else replace(model, inputs=inputs, parameters=parameters)
 
 
 def driver_of(model: Model, name: str) -> Driver:

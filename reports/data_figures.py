@@ -9,7 +9,7 @@ from scipy import stats
 from ..common.types import Floats
 from ..fitting.assessment.checks import MOST_PANELS
 from ..fitting.result import Check, FitResult
-from .style import BLUE, GREY, INK, PALETTE, SKY, few_ticks, legend_above, panels, shortened
+from .style import BLUE, GREY, INK, PALETTE, SKY, few_ticks, labelled, legend_above, panels, shortened
 
 _MOST_POINTS, _MOST_LABELLED = 4000, 30
 _MARKERS = "os^Dv<>P"
@@ -38,6 +38,21 @@ def data_figure(result: FitResult, name: str) -> Figure:
     else:
         axes[0].set_ylabel(check.y_label)
     legend_above(figure)
+    return figure
+
+
+def state_figure(result: FitResult) -> Figure:
+    parts = list(result.fitted.states.groupby(["state", "group"], sort=False))[:MOST_PANELS]
+    figure, axes = panels(len(parts), 2 if len(parts) <= 4 else 3, 3.2 if len(parts) <= 2 else 2.4)
+    model = result._problem.model
+    time = next(series.clock.label for series in result._problem.data.series if series.clock)
+    for panel, ((state, group), own) in zip(axes, parts, strict=True):
+        panel.fill_between(own["x"], own["lower"], own["upper"], color=BLUE, alpha=0.3, lw=0)
+        panel.plot(own["x"], own["median"], color=BLUE, lw=1.8)
+        about = model.states[str(state)]
+        name = shortened(f"{state}, {about.description}" if about.description else about.name, 30)
+        panel.set(title=shortened(str(group)), xlabel=time, ylabel=labelled(name, about.unit, "\n"))
+        few_ticks(panel, 6)
     return figure
 
 

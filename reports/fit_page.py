@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..common.words import UNKNOWN, counted, figure, listed
 from ..fitting.assessment.checks import MOST_PANELS
-from ..fitting.result import FitResult, describe
+from ..fitting.result import FitResult, describe, log_likelihood_text
 from ..models.model import Parameter
 from . import posterior_figures as posterior
-from .data_figures import data_figure, is_yes_or_no, residual_figure
+from .data_figures import data_figure, is_yes_or_no, residual_figure, state_figure
 from .equations import equations_section
 from .page import Block, Chart, Code, Items, Page, Section, Table, repeating
 
@@ -21,6 +21,7 @@ def fit_page(result: FitResult, command: str, follow_ups: Sequence[Section] = ()
     summary, model = result.summary, result._problem.model
     sections = [
         _data(result),
+        _hidden_states(result),
         _modes(result),
         _parameters(result),
         *_posterior(result),
@@ -52,7 +53,7 @@ def _data(result: FitResult) -> Section:
     for name in result.summary.checks:
         points = result.fitted.points[result.fitted.points["observation"] == name]
         caption = f"Observed {name} beside the fit."
-        if result.summary.sampling:
+        if result.summary.sampling or result.summary.hidden:
             caption += " The darker band is where the model's curve lies; the lighter colour, where new data would."
         else:
             caption += " The light colour is where new data would lie if the estimates were exact."
@@ -67,6 +68,14 @@ def _data(result: FitResult) -> Section:
             caption += " A large group shows an evenly spaced selection of its rows."
         blocks.append(Chart(f"fit_{name}", caption, partial(data_figure, result, name)))
     return Section("Data and fit", blocks)
+
+
+def _hidden_states(result: FitResult) -> Section:
+    caption = "Each state given all the data: its median and its 95% band."
+    caption += " The band leaves out the parameters' own uncertainty." * (not result.summary.sampling)
+    if (count := len(result.fitted.states.groupby(["state", "group"]))) > MOST_PANELS:
+        caption += f" Only the first {MOST_PANELS} of {count} are drawn; states.csv has them all."
+    return Section("Hidden states", [Chart("states", caption, partial(state_figure, result))] if count else [])
 
 
 def _modes(result: FitResult) -> Section:
@@ -92,11 +101,11 @@ def _parameters(result: FitResult) -> Section:
     summary, vector = result.summary, result._problem.vector
     if not summary.parameters:
         rows = counted(summary.observations, "observation")
-        return Section("Parameters", [f"As given, the log-likelihood is {summary.log_likelihood:.3f}, from {rows}."])
+        return Section("Parameters", [f"As given, the log-likelihood is {log_likelihood_text(summary)}, from {rows}."])
     frame, about = result.parameters.reset_index(), [vector.slots[index].parameter for index in vector.free]
     numbers = {"estimate": "estimate", "stderr": "std. error"}
     caption = (
-        f"The estimate is the {summary.estimate_kind}; the log-likelihood there is {summary.log_likelihood:.3f}, "
+        f"The estimate is the {summary.estimate_kind}; the log-likelihood there is {log_likelihood_text(summary)}, "
         f"from {counted(summary.observations, 'observation')}."
     )
     if summary.sampling:
@@ -175,7 +184,10 @@ def _residuals(result: FitResult) -> Section:
     table = pd.DataFrame(
         rows, columns=["observation", "rows", "% in the 50% interval", "% in the 95% interval", "lag-1 autocorrelation"]
     )
-    caption = "Deviance residuals at the estimate. About 19 in 20 should lie in the grey band, with no pattern."
+    kind = "Deviance residuals at the estimate."
+    if result.summary.hidden:
+        kind = "One-step-ahead residuals: how far each value lay from its forecast, given the values before it."
+    caption = f"{kind} About 19 in 20 should lie in the grey band, with no pattern."
     note = "Intervals for small counts hold more than their nominal share, since they end on whole numbers."
     return Section("Residuals", [Chart("residuals", caption, partial(residual_figure, result)), Table(table, note)])
 

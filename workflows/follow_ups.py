@@ -13,7 +13,10 @@ from numpy.typing import ArrayLike
 from ..common.errors import InputError
 from ..common.files import write_atomically
 from ..common.records import to_json
+from ..common.words import several
+from ..engine.noise import has_noise
 from ..engine.simulation import checked_times
+from ..engine.tables.columns import DataSource, Given, TableKeywords
 from ..fitting.analyses import calibration, comparison, prediction
 from ..fitting.analyses import profile as profiles
 from ..fitting.analyses.maximum import without_priors
@@ -23,13 +26,12 @@ from ..fitting.options import FitOptions
 from ..fitting.result import FitResult
 from ..models import load
 from ..models.reader import ModelSource
-from .fit import DataSource, FitKeywords, prepare, request_of
+from .fit import FitKeywords, prepare, request_of
 from .fit_files import as_fit, own_folder, save_inputs
 from .folder import Destination, NewFolder, add_to_manifest, digest, locked, read_manifest
 from .kinds import KINDS
 from .result_files import Result
-from ..common.words import several
-from .running import Execution, RunKeywords, as_typed, command_line, explains
+from .running import Execution, RunKeywords, as_typed, command_line, data_flags, explains, inputs_digest, save_tables
 from .saving import run_saved
 
 Run = FitResult | Destination
@@ -99,7 +101,7 @@ def profile(
     return _joined(fit, result)
 
 
-@explains()
+@explains(TableKeywords)
 def predict(
     run: Run,
     *,
@@ -112,9 +114,13 @@ def predict(
     prior: bool = False,
     draws: int = 2000,
     seed: int = 0,
-    **keywords: Unpack[RunKeywords],
+    data: DataSource | Sequence[DataSource] | None = None,
+    **keywords: Unpack[FitKeywords],
 ) -> prediction.PredictionResult:
     """Predict from a fit, at new times or under other values, with the differences between cases draw by draw.
+
+    With process noise, each run follows a hidden path that was drawn given the data, and carries on from its end with
+    fresh noise. Other values then act only from there on.
 
     If the fit has a folder, `out` is by default a new folder inside it, and the work joins the fit's report.
 
@@ -131,15 +137,19 @@ def predict(
     scenarios : str or sequence of str
         The model's scenarios to lay beside the fitted case.
     values : mapping, optional
-        Parameter values to set in each of `scenarios`, or else in one further case. This is `--set`.
+        Parameter values to set in each of `scenarios`, or else in one further case. This is `--set`. An input takes
+        its value once its rows have ended.
     thresholds : str or sequence of str
-        Events such as "peak_hares>80", whose probability is given for each case.
+        Events such as "peak_hares>80", whose probability is given for each case. The left side is an output, or is
+        written as one; a state alone, as in "B<50", stands for any time after the last row.
     prior : bool
         Draw from the prior in place of the posterior.
     draws : int
         The most draws to use, from 100 to 100,000.
     seed : int
         The seed of the choice of draws, and of new observations.
+    data : str, path, DataFrame, Table, or a list of them, optional
+        Tables of the model's inputs. Each is a scenario, which takes over from the fitted inputs at its first row.
     **keywords
 
     Returns
@@ -169,7 +179,9 @@ def predict(
     options = prediction.PredictionOptions(
         grid, until, columns, several(scenarios), dict(values or {}), several(thresholds), prior, draws, seed
     )
-    planned = prediction.plan(fit, options)
+    rest: dict[str, Any] = dict(keywords)
+    given = Given.of(data, rest)
+    planned = prediction.plan(fit, options, given)
     lists = {name: ",".join(f"{value:.12g}" for value in given) for name, given in {"": grid or (), **columns}.items()}
     command = command_line(
         "predict",
@@ -183,14 +195,16 @@ def predict(
         prior=prior,
         draws=draws,
         seed=seed,
+        **data_flags(given),
     )
     result = run_saved(
-        _inside(fit, "predict", keywords),
+        _inside(fit, "predict", rest),
         prediction.PredictionResult,
         None,
-        {"fit": _identity(fit), **asdict(options)},
+        {"fit": _identity(fit), **asdict(options), **inputs_digest(planned.problem.model, given)},
         command,
         lambda workers: prediction.run_prediction(fit, options, planned, workers.count),
+        partial(save_tables, given.tables),
     )
     return _joined(fit, result)
 
@@ -254,7 +268,7 @@ def compare(runs: Sequence[Run] | Mapping[str, Run], **keywords: Unpack[RunKeywo
     return _joined(fits[0], result)
 
 
-@explains(FitKeywords)
+@explains(TableKeywords)
 def calibrate(
     model: ModelSource | FitResult,
     data: DataSource | Sequence[DataSource] = (),
@@ -267,6 +281,7 @@ def calibrate(
     scenario: str | None = None,
     starts: int | None = None,
     max_steps: int = 4096,
+    noise: bool = False,
     **keywords: Unpack[FitKeywords],
 ) -> calibration.CalibrationResult:
     """Simulate tables from the prior, fit each, and test that the ranks of the true values are uniform.
@@ -296,6 +311,8 @@ def calibrate(
         The optimiser's starts in each fit. By default, half as many as in `fit`.
     max_steps : int
         The sampler's budget in each fit, in steps of each walker.
+    noise : bool
+        Simulate and fit the states' `noise` terms too. Those of `simulate_with` are always simulated.
     **keywords
 
     Returns
@@ -323,27 +340,25 @@ def calibrate(
     """
     if not 10 <= sets <= 100_000:
         raise InputError(f"--sets is {sets}. Give a number from 10 to 100,000.")
-    options = FitOptions("mcmc", seed, dict(values or {}), several(free), scenario, starts, max_steps)
+    options = FitOptions("mcmc", seed, dict(values or {}), several(free), scenario, starts, max_steps, noise=noise)
     flags: dict[str, Any]
     fit = model if isinstance(model, FitResult) else None
     if isinstance(model, FitResult):
-        if len(data) or values or free or scenario:  # type: ignore[arg-type]
+        if len(data) or values or free or scenario or noise:  # type: ignore[arg-type]
             raise InputError(
                 "A run fixes the model, the data and the held values. To change them, give --model and --data."
             )
-        problem = model._problem
-        problem = make_problem(
-            problem.model,
-            problem.tables,
-            replace(problem.options, method="mcmc", seed=seed, starts=starts, max_steps=max_steps),
-        )
+        problem = model._problem.with_options(method="mcmc", seed=seed, starts=starts, max_steps=max_steps)
         flags, execution = (
             {"seed": seed, "starts": starts, "max_steps": max_steps},
             _inside(model, "calibrate", keywords),
         )
     else:
         problem, flags, execution = prepare(model, data, options, keywords)
-    other = problem if simulate_with is None else make_problem(load(simulate_with), problem.tables, problem.options)
+    other = problem
+    if simulate_with is not None:
+        maker = load(simulate_with)
+        other = make_problem(maker, problem.tables, replace(problem.options, noise=has_noise(maker, maker.values)))
     target, simulator = make_target(problem), make_target(other)
     calibration.check_simulator(target, simulator)
     execution.say(problem.notes)

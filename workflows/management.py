@@ -13,7 +13,7 @@ import numpy as np
 from ..common.errors import InputError, suggest
 from ..common.randomness import generator
 from ..common.types import Floats
-from ..common.words import listed
+from ..common.words import listed, several
 from ..dynamics.schedule import Schedule, Uncertainty, find_schedule
 from ..dynamics.schedule_search import Decision, Trial
 from ..engine.outputs import choose_outputs
@@ -29,7 +29,6 @@ from ..sensitivity.options import Options, Posterior, checked_count
 from ..sensitivity.selection import broken_bounds, select
 from ..sensitivity.study import make_subject
 from .folder import MODEL_FILE, digest
-from ..common.words import several
 from .running import Execution, RunKeywords, as_typed, command_line, explains
 from .saving import run_saved
 from .sensitivity_source import Source, open_source

@@ -10,10 +10,10 @@ import numpy as np
 from ..common.errors import InputError, suggest
 from ..common.randomness import check_seed
 from ..common.records import from_plain, to_json
+from ..common.words import several
 from ..engine.workers import Arrays, Workers
 from ..studies.findings import Findings
 from ..studies.reproduction import STUDIES, Reproduction, check
-from ..common.words import several
 from .running import Execution, RunKeywords, command_line, explains
 from .saving import run_saved
 

@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 from ..common.errors import suggest
 from ..datasets.text_marks import protect
 from ..engine.settings import worker_count
-from .folder import Destination, NewFolder, safe_name
+from .folder import Destination, NewFolder, digest, safe_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..datasets import Table
     from ..engine.tables.columns import Given
+    from ..models import Model
 
 Verb = TypeVar("Verb", bound=Callable[..., Any])
 
@@ -113,6 +114,11 @@ def data_file(index: int, name: str) -> str:
 def data_flags(given: Given) -> dict[str, Any]:
     copies = (data_file(index, table.name) for index, table in enumerate(given.tables))
     return {"data": list(map(as_typed, given.sources, copies)), **given.flags} if given.tables else {}
+
+
+def inputs_digest(model: Model, given: Given) -> dict[str, str]:
+    """For a request."""
+    return {"inputs": digest(model._table.table.tobytes())} if given.tables and model._table else {}
 
 
 def save_tables(tables: Sequence[Table], folder: Path) -> None:

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
+from ..common.words import several
 from ..engine.workers import Workers
 from ..models import Model
 from ..sensitivity.options import Options, Posterior
 from ..sensitivity.study import make_study
 from .folder import MODEL_FILE, digest
-from ..common.words import several
 from .running import Execution, RunKeywords, as_typed, command_line, explains
 from .saving import run_saved
 from .sensitivity_source import Source, open_source

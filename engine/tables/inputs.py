@@ -88,8 +88,7 @@ def _series(model: Model, name: str, rows: list[_Row], is_dose: bool) -> tuple[F
             f"{view.name}: the input {name} is blank at {inside.sum()} time(s), the first in {view.table.place(index)}, "
             f"where {how}. If a blank means none, write 0."
         )
-    times, values = times[~blank], values[~blank]
-    return (times, values) if np.ptp(values) else (times[:1], values[:1])
+    return times[~blank], values[~blank]
 
 
 def beyond_the_rows(model: Model, end: float) -> list[str]:
@@ -99,8 +98,10 @@ def beyond_the_rows(model: Model, end: float) -> list[str]:
         for level, (times, values) in driver_of(model, name).items():
             own, slack = f"{name}[{level}]" if level else name, 1e-6 * end
             # In steps, the last row also drives the step that follows it.
-            late = len(times) > 1 and times[-1] + (model.step or 0) < end - slack
-            found += [f"{own} is {figure(values[0])} before t = {times[0]:g}"] * bool(len(times) > 1 and times[0] > slack)
+            late = np.ptp(values) and times[-1] + (model.step or 0) < end - slack
+            found += [f"{own} is {figure(values[0])} before t = {times[0]:g}"] * bool(
+                np.ptp(values) and times[0] > slack
+            )
             found += [f"{own} is {figure(values[-1])} after t = {times[-1]:g}"] * bool(late)
     return [f"Outside an input's rows, the nearest value holds: {listed(found, 4)}."] * bool(found)
 

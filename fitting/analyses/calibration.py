@@ -20,11 +20,13 @@ from ...common.randomness import generator
 from ...common.types import Floats
 from ...common.words import Verdict, counted, listed
 from ...engine.workers import Arrays, Workers
+from ..density import carried_on
 from ..density.likelihood import PRECISE, Likelihood
+from ..density.marginal import Marginal, by_particles
 from ..density.predictive import replicate
 from ..density.target import Target
 from ..sampling.posterior import sample_posterior
-from ..search.multistart import search
+from ..search.maximum_likelihood import find_maximum
 
 DRAWS = 99
 LOG_LIKELIHOOD = "log-likelihood"
@@ -73,7 +75,11 @@ class CalibrationResult(Displayed):
 
 
 def check_simulator(target: Target, simulator: Target) -> None:
-    mine, theirs = ([(s.name, s.rows.count) for s in own.likelihood.series] for own in (target, simulator))
+    mine, theirs = ([(s.name, s.rows.count) for s in own.likelihood.observed] for own in (target, simulator))
+    for name in (name for name, _ in mine if name in target.likelihood.model.driven):
+        raise InputError(
+            f"{name} is both observed and an input, so new data cannot be simulated for it to calibrate on."
+        )
     if mine != theirs:
         raise InputError("--simulate-with must observe the same columns as the model. Give it the same [observe] keys.")
 
@@ -152,8 +158,8 @@ def rank_one_set(target: Target, simulator: Target, starts: int, max_steps: int,
     own = Target(likelihood, target.space)
     seed = int(random.integers(2**32))
     try:
-        optima = search(own, starts, seed, Workers()).optima
-        posterior = sample_posterior(own, optima, max_steps, seed, Workers(), _WALKERS, look_again=False)
+        own, search = find_maximum(own, 1 if by_particles(likelihood) else starts, seed, Workers())
+        posterior = sample_posterior(own, search.optima, max_steps, seed, Workers(), _WALKERS, look_again=False)
     except LampfitError:
         return {
             "ranks": np.full(len(vector.free) + 1, np.nan),
@@ -162,7 +168,10 @@ def rank_one_set(target: Target, simulator: Target, starts: int, max_steps: int,
         }
     # Different walkers at one step are independent draws.
     draws = random.permutation(posterior.sample.values[:, -1].reshape(-1, len(vector.free)))[:DRAWS]
-    log_densities = likelihood.total(np.vstack([truth, vector.filled(draws)]), PRECISE)[0]
+    # Each of the sampler's own estimates owes something to luck, so the ranks take fresh ones.
+    fresh = likelihood.with_series(likelihood.observed, seed) if isinstance(likelihood, Marginal) else likelihood
+    settings = replace(PRECISE, samples=posterior.settings.samples * by_particles(likelihood))
+    log_densities = fresh.total(np.vstack([truth, vector.filled(draws)]), settings)[0]
     true, found = (
         np.append(truth[0, vector.free], np.nan if np.isnan(truth).any() else log_densities[0]),
         np.column_stack([draws, log_densities[1:]]),
@@ -176,11 +185,14 @@ def _simulate(target: Target, simulator: Target, random: np.random.Generator) ->
     likelihood = target.likelihood
     for redrawn in range(_MOST_REDRAWS):
         truth, series = simulator.space.draw_prior(1, random), []
-        simulated = replicate(simulator.likelihood, truth, replace(PRECISE, negligible=1e-60), random)
-        for ours, theirs, own in zip(likelihood.series, simulator.likelihood.series, simulated, strict=True):
+        source, values = simulator.likelihood, truth
+        if isinstance(source, Marginal):
+            source, values = carried_on.simulator(source, truth, random)
+        simulated = replicate(source, values, replace(PRECISE, negligible=1e-60), random)
+        for ours, theirs, own in zip(likelihood.observed, source.series, simulated, strict=True):
             observed = np.empty(ours.rows.count)
             observed[ours.file_order] = own.new_data[0, theirs.file_order]
             series.append(replace(ours, observed=observed, signs=np.full(len(observed), "")))
         if all(one.family.domain.holds(one.observed).all() for one in series):
-            return truth[0], Likelihood(likelihood.model, likelihood.vector, series), redrawn
+            return truth[0], likelihood.with_series(series), redrawn
     raise RunError(f"{_MOST_REDRAWS} draws of the prior in a row gave no usable data. Narrow the priors.")

@@ -13,7 +13,9 @@ from ...common.notebook import Displayed
 from ...common.types import Floats, Ints
 from ...common.words import Verdict, counted, listed
 from ...engine.workers import Workers
+from ..assessment.integration import estimate
 from ..assessment.verdict import NO_SCATTER, autocorrelation_warnings
+from ..density.marginal import Marginal
 from ..density.target import make_target
 from ..result import FitResult
 from ..sampling import arviz_adapter
@@ -98,7 +100,8 @@ def _observation_keys(result: FitResult, frames: list[pd.DataFrame], shared: lis
 
 def run_comparison(results: Mapping[str, FitResult], orders: Mapping[str, Ints], workers: Workers) -> ComparisonResult:
     rows: list[dict[str, Any]] = []
-    warnings, pointwise = [], {}
+    warnings, pointwise, errors = [], {}, dict.fromkeys(results, 0.0)
+    noisy = [name for name, result in results.items() if result.summary.hidden]
     for index, (name, result) in enumerate(results.items()):
         row = {
             "run": name,
@@ -107,16 +110,20 @@ def run_comparison(results: Mapping[str, FitResult], orders: Mapping[str, Ints],
         }
         if not result.converged:
             warnings.append(f"{name} has not converged, so its scores cannot be trusted.")
-        warnings += [f"{name}: {warning}" for warning in autocorrelation_warnings(result.summary.checks)]
+        warnings += [
+            f"{name}: {warning}" for warning in autocorrelation_warnings(result._problem.model, result.summary.checks)
+        ]
         if result.summary.method == "none":
             warnings.append(f"{name} was scored and not fitted, so AIC and BIC count none of its parameters.")
         if _is_hierarchical(result):
             warnings.append(f"{name} is hierarchical: its parameters cannot be counted, so it has no AIC or BIC.")
-        elif not all(estimate.identifiable for estimate in result.summary.parameters.values()):
+        elif not all(own.identifiable for own in result.summary.parameters.values()):
             warnings.append(
                 f"The data do not determine every parameter of {name}, so AIC and BIC overstate its complexity."
             )
-        if result._draws is not None:
+        if error := result.log_likelihood_se:
+            errors[name] = 2 * error
+        if result._draws is not None and not noisy:
             draws = _pointwise(result)
             elpd, pareto_k = arviz_adapter.leave_one_out(draws)
             pointwise[name], peak = elpd[orders[name]], draws.max(axis=(0, 1))
@@ -159,7 +166,7 @@ def run_comparison(results: Mapping[str, FitResult], orders: Mapping[str, Ints],
         scores["elpd_diff"], scores["diff_se"] = [gap.sum() for gap in gaps], [_error_of_sum(gap) for gap in gaps]
     else:
         scores = scores.sort_values("aic", kind="stable", ignore_index=True)
-    verdict = _verdict(scores, by_loo, all(r.converged for r in results.values()))
+    verdict = _verdict(scores, by_loo, all(r.converged for r in results.values()), noisy, errors)
     if exact := [name for name, result in results.items() if NO_SCATTER in result.warnings]:
         verdict = Verdict(f"These runs cannot be ranked. For {listed(exact)}: {NO_SCATTER}", False)
     return ComparisonResult(verdict, tuple(warnings), scores)
@@ -175,7 +182,12 @@ def _information_criteria(result: FitResult, workers: Workers, index: int) -> di
         return {}
     top = result.log_likelihood
     if summary.sampling:
-        top = max(top, maximise(result, workers, f"start-{index}").optima[0].point.log_likelihood)
+        found = maximise(result, workers, f"start-{index}")
+        point, likelihood = found.optima[0].point, found.problem.likelihood
+        top = max(
+            top,
+            estimate(likelihood, point.values, 1e8).value if isinstance(likelihood, Marginal) else point.log_likelihood,
+        )
     count = len(summary.parameters)
     return {
         "max_log_likelihood": top,
@@ -194,7 +206,9 @@ def _error_of_sum(terms: Floats) -> float:
     return float(np.sqrt(len(terms) * terms.var()))
 
 
-def _verdict(scores: pd.DataFrame, by_loo: bool, converged: bool) -> Verdict:
+def _verdict(
+    scores: pd.DataFrame, by_loo: bool, converged: bool, noisy: list[str], errors: Mapping[str, float]
+) -> Verdict:
     best, second = scores.iloc[0], scores.iloc[1]
     points = []
     if by_loo:
@@ -205,8 +219,17 @@ def _verdict(scores: pd.DataFrame, by_loo: bool, converged: bool) -> Verdict:
             f"{second['diff_se']:.1f}. A clear lead is over 4, and over twice its error."
         )
     else:
-        clear = second["aic"] - best["aic"] > 4
-        points.append("A run has no posterior, so the runs are ranked by AIC. A clear lead is over 4.")
+        error = float(np.hypot(errors[best["run"]], errors[second["run"]]))
+        clear = second["aic"] - best["aic"] > 4 + 2 * error
+        why = "A run has no posterior, so the runs are ranked by AIC."
+        if noisy:
+            why = (
+                f"With process noise, as in {listed(noisy)}, rows cannot be left out one at a time. So the runs are "
+                "ranked by AIC, from the likelihood with the hidden states integrated out."
+            )
+        points.append(
+            f"{why} A clear lead is over 4{f', plus twice its Monte Carlo error of {error:.2f}' * bool(error)}."
+        )
     for criterion in ("aic", "bic"):
         if len(ranked := scores.dropna(subset=criterion).sort_values(criterion)) > 1:
             gap = ranked[criterion].iloc[1] - ranked[criterion].iloc[0]
@@ -217,7 +240,9 @@ def _verdict(scores: pd.DataFrame, by_loo: bool, converged: bool) -> Verdict:
         else f"The data do not choose between {best['run']} and {second['run']}."
     )
     if not by_loo and scores["aic"].isna().any():
-        return Verdict("These runs share no score, so they cannot be ranked. Sample them all.", False)
+        return Verdict(
+            f"These runs share no score, so they cannot be ranked.{' Sample them all.' * (not noisy)}", False
+        )
     return Verdict(
         headline if converged else f"NOT CONVERGED: do not rely on this. {headline}", converged, tuple(points)
     )

@@ -1,12 +1,13 @@
 """The maximum of a finished fit's likelihood, with its priors off: what profiles, AIC and BIC rest on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...engine.workers import Workers
-from ..density.problem import Problem, make_problem
+from ..density.marginal import by_particles
+from ..density.problem import Problem
 from ..density.target import Target, make_target
 from ..result import FitResult
 from ..search.maximum_likelihood import find_maximum
@@ -42,6 +43,8 @@ def maximise(result: FitResult, workers: Workers, key: str = "start") -> Maximum
     if summary.sampling:
         target, found = find_maximum(target, None, summary.seed, workers, key)
         optima = found.optima
+        if by_particles(target.likelihood):
+            return Maximum(problem, target, optima)
     else:
         target = rescaled(target, known[0]) or target
     space, free = target.space, known[:, vector.free]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import ClassVar
 
@@ -17,17 +17,26 @@ from ...common.types import Bools, Floats
 from ...common.words import Verdict, figure, listed
 from ...engine.outputs import choose_outputs
 from ...engine.settings import Settings
+from ...engine.tables.columns import Given
+from ...engine.tables.inputs import beyond_the_rows
+from ...models.checks import check_model
+from ...models.functions import FUNCTIONS, REDUCTIONS
 from ...models.graph import symbol
+from ...models.model import Formula
+from ...models.parser import parse
+from ...models.variants import undriven, without_noise
+from ..density.carried_on import carried_on, from_the_start
 from ..density.limits import beyond_bounds
+from ..density.marginal import Marginal
 from ..density.problem import Problem, make_problem
 from ..density.target import make_target
 from ..result import FitResult
 from ..sampling.draws import slot_draws
-from .group_outputs import GroupOutput, group_outputs
+from .cases import make_cases
+from .group_outputs import group_outputs, last_time
 from .prediction_curves import Grid, band, make_grid, predict_curves, time_label
 
-AS_FITTED = "as fitted"
-_THRESHOLD = re.compile(r"(.+?)(<|>)=?(.+)")
+_THRESHOLD = re.compile(r"(.+)(<|>)=?([^<>=]+)")
 
 
 @dataclass(frozen=True)
@@ -102,7 +111,8 @@ class PredictionResult(Displayed):
 
 @dataclass(frozen=True)
 class _Event:
-    output: GroupOutput
+    # An output, or one group's copy of it.
+    name: str
     sign: str
     level: float
 
@@ -111,59 +121,88 @@ class _Event:
 class Plan:
     """A checked request."""
 
+    # The fit's, with whatever outputs, series and slots the request has added.
+    problem: Problem
     grid: Grid
     cases: dict[str, dict[int, float]]
-    outputs: list[GroupOutput]
+    until: float | None
     events: list[_Event]
     warnings: list[str]
 
 
-def plan(result: FitResult, options: PredictionOptions) -> Plan:
+def plan(result: FitResult, options: PredictionOptions, given: Given) -> Plan:
     problem = result._problem
-    model, vector = problem.model, problem.vector
     if not 100 <= options.draws <= 100_000:
         raise InputError(f"--draws is {options.draws}. Give a number from 100 to 100,000.")
-    if result._draws is None and (options.prior or options.thresholds):
+    if result._draws is None and (options.prior or (options.thresholds and not result.summary.hidden)):
         raise InputError(
             f"--prior and --threshold need draws, and this fit used --method {problem.options.method}. Fit again "
             "without it."
         )
-    changed = vector.settings(options.values, "--set")
-    cases: dict[str, dict[int, float]] = {AS_FITTED: {}}
-    for name in options.scenarios:
-        model.with_values(scenario=name)
-        cases[name] = vector.settings(model.scenarios[name].values, "--scenario") | changed
-    if changed and not options.scenarios:
-        cases[", ".join(f"{name} = {value:g}" for name, value in options.values.items())] = changed
     grid = make_grid(problem, options.times, options.until, options.at)
+    problem, cases, warnings = make_cases(problem, options.scenarios, options.values, given, grid.notes)
     until = options.until if options.until is not None else max(options.times or (0,)) or None
-    outputs, warnings = group_outputs(problem, (), until) if choose_outputs(model) else ([], [])
+    problem, events = _events(problem, options.thresholds)
+    outputs, late = group_outputs(problem, (), until) if choose_outputs(problem.model) else ([], [])
+    for text, event in zip(options.thresholds, events, strict=True):
+        if not any(event.name in (output.name, output.output) for output in outputs):
+            cure = "It looks beyond the run: give a later --until." if event.name in problem.model.outputs else ""
+            known = suggest(event.name, [output.name for output in outputs])
+            raise InputError(f"--threshold {text}: there is no output '{event.name}'. {cure or known}")
     if grid.axis == "t" and any(series.clock for series in problem.data.series):
         grid.notes.append(f"t is {time_label(problem)}.")
     if outputs and until:
         grid.notes.append(f"The outputs are taken over the run to t = {until:g}.")
-    return Plan(
-        grid, cases, outputs, [event for text in options.thresholds for event in _events(text, outputs)], warnings
+    beyond = beyond_the_rows(result._problem.model, max(until or 0, grid.numbers["t"].max()))
+    grid.notes.extend(f"As fitted: {note}" for note in beyond)
+    return Plan(problem, grid, cases, until, events, [*warnings, *late])
+
+
+def _events(problem: Problem, texts: Sequence[str]) -> tuple[Problem, list[_Event]]:
+    """A left side that is no output becomes one."""
+    model, events = problem.model, []
+    outputs = choose_outputs(model)
+    for text in texts:
+        try:
+            name, sign, level = (part.strip() for part in _THRESHOLD.fullmatch(text).groups())  # type: ignore[union-attr]
+            events.append(_Event(name, sign, float(level)))
+        except (AttributeError, ValueError):
+            raise InputError(
+                f"--threshold {text}: write an output, < or >, and a number, in quotes, as in 'peak_hares>80'."
+            ) from None
+        if name not in outputs and name in (*model.states, *model.definitions):
+            name = (
+                f"{'trough' if sign == '<' else 'peak'}({name}, {(last_time(problem) or 0) + (model.step or 0):.12g})"
+            )
+            events[-1] = replace(events[-1], name=name)
+        if "(" in name and name.partition("[")[0] not in outputs:
+            outputs[name] = Formula(name, parse(name, "--threshold", FUNCTIONS | REDUCTIONS))
+    if len(outputs) > len(choose_outputs(model)):
+        check_model(replace(undriven(model), outputs=outputs))
+        problem = replace(problem, model=replace(model, outputs=outputs))
+    return problem, events
+
+
+def _courses(result: FitResult, options: PredictionOptions, planned: Plan, draws: Floats) -> tuple[Problem, Floats]:
+    """The draws, with the slots that the plan has added; and with process noise, each with a course of its own."""
+    problem, likelihood, hidden = planned.problem, result._problem.likelihood, result.summary.hidden
+    draws = np.hstack([draws, np.tile(problem.vector.initial[draws.shape[1] :], (len(draws), 1))])
+    if not (hidden and isinstance(likelihood, Marginal)):
+        return replace(problem, model=without_noise(problem.model)), draws
+    draws, random = (
+        draws if len(draws) > 1 else np.repeat(draws, options.draws, axis=0),
+        generator(options.seed, "paths"),
     )
-
-
-def _events(text: str, outputs: Sequence[GroupOutput]) -> list[_Event]:
-    try:
-        name, sign, level = (part.strip() for part in _THRESHOLD.fullmatch(text).groups())  # type: ignore[union-attr]
-        events = [_Event(output, sign, float(level)) for output in outputs if name in (output.name, output.output)]
-    except (AttributeError, ValueError):
-        raise InputError(
-            f"--threshold {text}: write an output, < or >, and a number, in quotes, as in 'peak_hares>80'."
-        ) from None
-    if not events:
-        raise InputError(f"--threshold {text}: there is no output '{name}'. {suggest(name, [o.name for o in outputs])}")
-    return events
+    if options.prior:
+        return from_the_start(problem, likelihood, draws, random)
+    return carried_on(problem, likelihood, draws, hidden.samples, random, planned.grid.numbers["t"])
 
 
 def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan, threads: int) -> PredictionResult:
-    problem, settings = result._problem, Settings(rtol=1e-7, max_steps=100_000, threads=threads)
-    draws, source = _draws(result, options)
-    unfitted = _draw_unfitted(problem, draws, generator(options.seed, "unfitted"))
+    settings, (draws, source) = Settings(rtol=1e-7, max_steps=100_000, threads=threads), _draws(result, options)
+    unfitted = _draw_unfitted(result._problem, draws, generator(options.seed, "unfitted"))
+    problem, draws = _courses(result, options, planned, draws)
+    wanted = group_outputs(problem, (), planned.until)[0] if choose_outputs(problem.model) else []
     sets = {name: draws.copy() for name in planned.cases}
     for name, changes in planned.cases.items():
         sets[name][:, list(changes)] = list(changes.values())
@@ -171,9 +210,7 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
     curves, labels, undefined, doubts = predict_curves(
         problem, planned.grid, sets, pairs, settings, generator(options.seed, "new data")
     )
-    solved = {
-        name: {o.name: o.evaluate(own, settings, confirm=True) for o in planned.outputs} for name, own in sets.items()
-    }
+    solved = {name: {o.name: o.evaluate(own, settings, confirm=True) for o in wanted} for name, own in sets.items()}
     values = {name: {key: own.values[0] for key, own in found.items()} for name, found in solved.items()}
     doubts += [own.warning for found in solved.values() for own in found.values() if own.warning]
     values |= {name: {key: values[b][key] - values[a][key] for key in values[a]} for name, (a, b) in pairs.items()}
@@ -184,20 +221,25 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
     ]
     outputs = pd.DataFrame(rows, columns=["scenario", "output", "median", "lower", "upper", "probability_above_0"])
     chances = []
-    for event, name in ((event, name) for event in planned.events for name in sets):
-        own = values[name][event.output.name]
+    for event, output, name in product(planned.events, wanted, sets):
+        if event.name not in (output.name, output.output):
+            continue
+        own = values[name][output.name]
         chance = _probability(own > event.level if event.sign == ">" else own < event.level, own)
         chances.append(
             (
                 name,
-                f"{event.output.name} {event.sign} {event.level:g}",
+                f"{output.name} {event.sign} {event.level:g}",
                 chance,
                 (chance * (1 - chance) / len(own)) ** 0.5,
             )
         )
     probabilities = pd.DataFrame(chances, columns=["scenario", "event", "probability", "error"])
     undefined = max(
-        [undefined, *(float(np.mean(~np.isfinite(own))) for found in values.values() for own in found.values())]
+        [
+            undefined,
+            *(float(np.mean(np.isnan(own))) for found in (values[name] for name in sets) for own in found.values()),
+        ]
     )
     warnings = [
         *planned.warnings,
@@ -252,7 +294,8 @@ def _draw_unfitted(problem: Problem, draws: Floats, random: np.random.Generator)
 
 def _probability(happens: Bools, values: Floats) -> float:
     """Known only where a band would be."""
-    return float(happens[np.isfinite(values)].mean()) if np.isfinite(band(values[:, None])[1, 0]) else np.nan
+    known = np.where(np.isinf(values), 0, values)
+    return float(happens[~np.isnan(values)].mean()) if np.isfinite(band(known[:, None])[1, 0]) else np.nan
 
 
 def _warnings(result: FitResult, source: str, undefined: float) -> list[str]:
@@ -309,8 +352,12 @@ def _verdict(
             )
     sound = result.converged or source == "prior"
     headline = (
-        "Predictions at the best estimate." if count == 1 else f"Predictions from {count:,} draws of the {source}."
+        "Predictions at the best estimate."
+        if source == "estimate"
+        else f"Predictions from {count:,} draws of the {source}."
     )
+    if result.summary.hidden and source != "prior":
+        headline += f" Each of {count:,} runs carries on from a hidden state at the last row, with fresh noise."
     return Verdict(
         headline if sound else f"NOT CONVERGED: do not rely on these numbers. {headline}", sound, (*points, *notes)
     )

@@ -9,12 +9,13 @@ import pandas as pd
 from ...common.errors import InputError, suggest
 from ...common.types import Floats
 from ...engine.settings import Settings, check_until
-from ...engine.simulation import checked_times
+from ...engine.simulation import check_steps, checked_times, default_times
+from ...engine.tables.timing import model_clock
 from ...models.distributions import Distribution
 from ...models.graph import Node, names_in, symbol
-from ...engine.tables.timing import model_clock
+from ...models.model import span_of
 from ..density.evaluator import Evaluator
-from ..density.predictive import centre_and_draw
+from ..density.predictive import centre_and_draw, sample_size
 from ..density.problem import Problem
 from .group_outputs import last_time
 
@@ -38,6 +39,7 @@ class _Variable:
     label: str
     nodes: Sequence[Node]
     family: Distribution | None = None
+    sample_size: int | None = None
 
 
 def make_grid(
@@ -56,12 +58,13 @@ def make_grid(
     timed = "t" in seen or bool(problem.model.states)
     if times is not None:
         given["t"] = checked_times(times)
+        check_steps(problem.model, given["t"])
     check_until(until)
     warnings = _calendar_warnings(problem, [*(times or ()), *([until] if until else [])])
     varying = [name for name, values in given.items() if len(values) > 1]
     if timed and "t" not in given:
         end = until or problem.model.until or last_time(problem) or 1.0
-        given["t"] = np.array([end]) if varying else np.linspace(0, end, _POINTS)
+        given["t"] = np.array([end]) if varying else default_times(problem.model, end, _POINTS)
     trials = {s.density.arguments[s.family.trials].name for s in problem.data.series if s.family.trials is not None}
     if not given.keys() - trials and (first := next((name for name in seen if name not in trials), None)):
         given[first] = np.linspace(seen[first].min(), seen[first].max(), _POINTS)
@@ -72,6 +75,8 @@ def make_grid(
     typical = {name: np.sort(values)[[len(values) // 2]] for name, values in seen.items() if name not in given}
     notes = [
         f"{name} is {value[0]:g}, its median in the data. To change that, give --at {name}=VALUE."
+        if name in readable
+        else f"A total runs over the {value[0]:g} units of time before each point, as is usual in the data."
         for name, value in typical.items()
     ]
     return Grid(
@@ -112,9 +117,9 @@ def band(draws: Floats, whole: bool = False) -> Floats:
 def _variables(problem: Problem, grid: Grid) -> list[_Variable]:
     model, found = problem.model, []
     for name, density in model.observations.items():
-        counted = density.family.trials is not None
-        unit = "share of the sample" if counted else density.unit
-        found.append(_Variable(name, f"{name} ({unit})" if unit else name, density.arguments, density.family))
+        size = sample_size(model, density)
+        unit = density.unit if size is None else "share of the sample"
+        found.append(_Variable(name, f"{name} ({unit})" if unit else name, density.arguments, density.family, size))
     for name in (*model.states, *model.definitions):
         about = model.states.get(name) or model.definitions[name]
         shown = f"{name} (model)" if name in model.observations else name
@@ -125,6 +130,7 @@ def _variables(problem: Problem, grid: Grid) -> list[_Variable]:
         variable
         for variable in found
         if set(model.columns_in(variable.nodes)) <= grid.numbers.keys()
+        and all(span_of(name) in grid.numbers for name in model.totals.keys() & names_in(*model.expand(variable.nodes)))
         and not (variable.family and unfitted & set(names_in(*model.expand(variable.nodes))))
     ]
 
@@ -206,5 +212,5 @@ def _paths(
     # With one parameter set, the scatter still needs many draws.
     centre, new = centre_and_draw(family, found, (4000 if shape[0] == 1 else shape[0], shape[1]), random, for_band=True)
     with np.errstate(all="ignore"):
-        trials = 1.0 if family.trials is None else found[family.trials]
+        trials = 1.0 if variable.sample_size is None else found[variable.sample_size]
         return (centre / trials)[: shape[0]], band(new / trials, family.domain.whole)[1:]

@@ -12,8 +12,13 @@ from ...common.errors import InputError
 from ...common.notebook import Displayed
 from ...common.randomness import generator
 from ...common.words import Verdict, counted, figure, listed
+from ...engine.outputs import choose_outputs
 from ...engine.workers import Workers
+from ...models.functions import REDUCTIONS
+from ...models.graph import walk
+from ...models.variants import without_noise
 from ..density.likelihood import PRECISE
+from ..density.marginal import Marginal, by_particles
 from ..density.problem import Problem
 from ..result import FitResult
 from ..search.objective import Objective
@@ -88,6 +93,11 @@ def choose_subjects(
     fitted: Problem, problem: Problem, parameters: Sequence[str], outputs: Sequence[str], until: float | None
 ) -> tuple[list[Subject], list[str]]:
     """The named parameters and outputs, or else every estimated parameter and every output that the file declares."""
+    if by_particles(problem.likelihood):
+        raise InputError(
+            "This fit's likelihood is a particle filter's estimate, which is too noisy to profile. For intervals, "
+            "sample the posterior: fit without --method lsq."
+        )
     vector, everything = problem.vector, not parameters and not outputs
     slots = (
         [slot for name in parameters for slot in vector.find(name, "--parameter")]
@@ -105,9 +115,17 @@ def choose_subjects(
         Subject(vector.slots[s].name, vector.slots[s].parameter.unit, vector.free.tolist().index(s))
         for s in dict.fromkeys(slots)
     ]
+    is_noisy = isinstance(problem.likelihood, Marginal)
     found, warnings = (
-        group_outputs(problem, outputs, until) if outputs or (everything and problem.model.outputs) else ([], [])
+        group_outputs(replace(problem, model=without_noise(problem.model)), outputs, until)
+        if outputs or (everything and problem.model.outputs)
+        else ([], [])
     )
+    if is_noisy and (courses := [own.output for own in found if _follows_the_course(problem, own.output)]):
+        found = [own for own in found if own.output not in courses]
+        warnings.append(
+            f"With process noise, {listed(dict.fromkeys(courses))} is random, so it has no profile. Use predict."
+        )
     through_priors = np.setdiff1d(fitted.vector.free, vector.free)
     if through_priors.size:
         warnings.append(
@@ -126,6 +144,10 @@ def choose_subjects(
     if not subjects:
         raise InputError("There is nothing to profile: no estimated parameter lies behind what was asked for.")
     return subjects, warnings
+
+
+def _follows_the_course(problem: Problem, output: str) -> bool:
+    return any(node.op in REDUCTIONS for node in walk([choose_outputs(problem.model)[output].node]))
 
 
 def run_profiles(
@@ -151,7 +173,15 @@ def run_profiles(
         )
         unknown = {"end": np.array(int(End.UNKNOWN)), "limit": np.array(np.nan)}
         profiles = replace(profiles, sides=[(lower | unknown, upper | unknown) for lower, upper in profiles.sides])
-    if best.point.log_likelihood > (first_maximum if result.summary.sampling else result.log_likelihood) + BETTER:
+    offset = (result.summary.hidden and result.summary.hidden.laplace_error) or 0
+    if offset:
+        warnings.append(
+            f"These are profiles of Laplace's approximation, which is off by {offset:+.2f} at the estimate."
+        )
+    if (
+        best.point.log_likelihood
+        > (first_maximum if result.summary.sampling else result.log_likelihood + offset) + BETTER
+    ):
         warnings.append(
             f"A better optimum turned up, with log-likelihood {best.point.log_likelihood:.3f}. The profiles are "
             "anchored on it, and its estimates are the ones given here."

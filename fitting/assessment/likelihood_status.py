@@ -4,8 +4,11 @@ import numpy as np
 
 from ...common.types import Bools, Floats
 from ...engine.workers import Arrays
+from ..density.marginal import Marginal, by_particles, log_mean
 from ..density.target import Target
+from ..search.matrices import inverse
 from ..search.multistart import Search
+from ..search.objective import Objective
 from ..search.optimiser import Optimum
 from ..search.profile_walk import End
 from ..search.profiles import Profiles
@@ -27,6 +30,8 @@ def examine(target: Target, values: Floats, search: Search, profiles: Profiles |
     local = curvatures(target, values, (best.diverging == 0) & ~on_bound)
     errors = np.array([own.stderr or np.inf for own in local])
     reach = free + 2.5 * np.array([-errors, errors])
+    if by_particles(target.likelihood):
+        return _of_noisy_fit(target, best, local), reach
     if profiles is None:
         return _of_exact_fit(target, values, local, on_bound), reach
     ends, limits = (np.array([[side[key] for side in pair] for pair in profiles.sides]).T for key in ("end", "limit"))
@@ -79,6 +84,30 @@ def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Ar
         and level_outward
         and inward[:2].max() < _LEVEL < inward.max()
     )
+
+
+def _of_noisy_fit(target: Target, best: Optimum, local: list[Curvature]) -> list[Finding]:
+    """With no profiles, the filter is asked three standard errors out, along the line that each would start on."""
+    likelihood, space, z = target.likelihood, target.space, best.point.z
+    assert isinstance(likelihood, Marginal)
+    covariance = inverse(Objective(target).precision(best.point))
+    errors = np.sqrt(np.diag(covariance))
+    rising = [1 if space.transform.limit(i, 1) > space.transform.limit(i, -1) else -1 for i in range(len(z))]
+    steps = 3 * covariance * (rising / errors)[:, None]
+    heights = log_mean(
+        likelihood.replicates(space.evaluate(np.vstack([z, z - steps, z + steps]))[0], likelihood.particles, 16)
+    )
+    findings = []
+    for own, closed, is_narrow in zip(
+        local, (heights[0] - heights[1:] > 1.92).reshape(2, -1).T, errors < space.sizes(z), strict=True
+    ):
+        if closed.all() and is_narrow and not own.tied_to:
+            findings.append(Finding(IDENTIFIED, (), own.stderr))
+        else:
+            findings.append(
+                Finding(TIED if own.tied_to else UNDETERMINED, own.tied_to, None, ONE_LIMIT.get(tuple(closed), ""))
+            )
+    return findings
 
 
 def _of_exact_fit(target: Target, values: Floats, local: list[Curvature], on_bound: Bools) -> list[Finding]:

@@ -6,6 +6,7 @@ from scipy import stats
 from ...common.randomness import generator
 from ...common.types import Bools, Floats
 from ...engine.workers import Workers
+from ..density.marginal import by_particles
 from ..density.target import Target
 from ..sampling.mixture import robust_spread
 from ..sampling.posterior import Posterior
@@ -39,8 +40,10 @@ def examine(target: Target, values: Floats, posterior: Posterior, seed: int, wor
     errors, ties = _errors_and_ties(target, values, z, width)
     learnt = (narrowed | (moved > 0.5)) & [not own for own in ties]
     closed = np.array([_closed_in_draws(a, b) for a, b in zip(prior.T, draws.T, strict=True)])
+    if is_noisy := by_particles(target.likelihood):
+        closed |= (after < _NARROWED**3 * before)[:, None]
     # In the prior's own tail the draws cannot tell what ends the interval, so the likelihood is followed further.
-    doubts = np.argwhere(~closed & (learnt & ~space.is_random_effect)[:, None]).tolist()
+    doubts = np.argwhere(~closed & (learnt & ~space.is_random_effect & (not is_noisy))[:, None]).tolist()
     walks = [Side(index, 2 * side - 1, _THRESHOLD, z[None], QUICK) for index, side in doubts]
     for (index, side), found in zip(doubts, walk_sides(target, z, walks, workers, "limits"), strict=True):
         beyond = np.mean((2 * side - 1) * (draws[:, index] - found["limit"]) > 0)

@@ -1,14 +1,18 @@
 """Gather what a fit found into the record that summary.json holds."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..density.marginal import Marginal
 from ..density.problem import Problem
 from ..result import FORMAT, Check, Sampling, Source, Starts, Summary
 from ..sampling.diagnostics import as_chains
 from ..sampling.posterior import Posterior
 from ..search.multistart import REACHED, Search
 from .estimates import Estimates
-from .verdict import fit_warnings, judge
+from .integration import integrate
+from .verdict import autocorrelation_warnings, fit_warnings, judge
 
 
 def summarise(
@@ -29,11 +33,11 @@ def summarise(
         )
     evidence = estimates.parameters, estimates.modes, starts, sampling, checks
     warnings = [*filter(None, [complaint and f"Not converged. {complaint}"]), *problem.warnings, *estimates.warnings]
-    return Summary(
+    summary = Summary(
         format=FORMAT,
         converged=complaint is None,
         verdict=judge(complaint, *evidence),
-        warnings=(*warnings, *fit_warnings(*evidence)),
+        warnings=(*warnings, *fit_warnings(*evidence), *autocorrelation_warnings(problem.model, checks)),
         model=problem.model.name,
         method=options.method,
         seed=options.seed,
@@ -41,7 +45,7 @@ def summarise(
         log_likelihood=problem.likelihood.at(estimates.values).log_likelihood,
         observations=problem.likelihood.row_count,
         parameters=estimates.parameters,
-        held={slot.name: slot.value for slot in vector.slots if slot.held},
+        held={slot.name: slot.value for slot in vector.shown if slot.held},
         modes=estimates.modes,
         starts=starts,
         sampling=sampling,
@@ -50,4 +54,17 @@ def summarise(
             Source(t.name, len(t), *((t.about.source, t.about.cautions) if t.about else ())) for t in problem.tables
         ),
         notes=tuple(problem.notes),
+    )
+    if not isinstance(problem.likelihood, Marginal):
+        return summary
+    found = integrate(
+        problem, estimates.values, estimates.parameters, posterior.settings.samples if posterior else None
+    )
+    return replace(
+        summary,
+        verdict=replace(summary.verdict, points=(*summary.verdict.points, found.sentence)),
+        warnings=(*summary.warnings, *found.warnings),
+        log_likelihood=found.log_likelihood,
+        log_likelihood_se=found.error,
+        hidden=found.hidden,
     )

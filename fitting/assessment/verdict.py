@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ...common.words import Verdict, counted, figure, listed
+from ...models import Model
 from ..result import Check, Estimate, Mode, Sampling, Starts
 from .status import (
     IDENTIFIED,
@@ -124,13 +125,23 @@ def fit_warnings(
                 f"Too many values of {name} lie outside their predictive intervals: the model misses something, or "
                 "understates the scatter. The parameters' intervals are probably too narrow."
             )
-    return [*warnings, *autocorrelation_warnings(checks)]
+    return warnings
 
 
-def autocorrelation_warnings(checks: Mapping[str, Check]) -> list[str]:
+def autocorrelation_warnings(model: Model, checks: Mapping[str, Check]) -> list[str]:
+    if model.is_stochastic:
+        cure = "The process noise does not explain that, so the model lacks a driver, a delay or a trend."
+    elif model.step:
+        cure = "If the population itself strays, let a value from [random] act on its next step."
+    elif any(state.noise for state in model.states.values()):
+        cure = "If the population itself strays, fit its noise too, with --noise."
+    elif model.states:
+        cure = 'If the population itself strays, give a state noise = "sigma * N", and fit with --noise.'
+    else:
+        cure = "If what is measured itself strays, make it a state with process noise: see [random] in the manual."
     return [
         f"Neighbouring residuals of {name} are alike (autocorrelation {check.autocorrelation:.2f}). The "
-        "likelihood takes them as independent, so the intervals are probably too narrow."
+        f"likelihood takes them as independent, so the intervals are probably too narrow. {cure}"
         for name, check in checks.items()
         if check.autocorrelation is not None and check.autocorrelation > max(0.2, 2 / check.rows**0.5)
     ]

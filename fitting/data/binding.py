@@ -10,17 +10,17 @@ import numpy as np
 from ...common.errors import InputError, suggest
 from ...common.types import Bools
 from ...datasets import Table
+from ...engine.tables.columns import Columns
+from ...engine.tables.inputs import beyond_the_rows, is_timed, read_driver
+from ...engine.tables.timing import Timing, model_clock, read_times
+from ...engine.tables.view import TableView, check_options_were_used
 from ...models import Model
 from ...models.graph import Node, names_in, symbol
-from ...engine.tables.inputs import beyond_the_rows, is_timed, read_driver
 from ...models.model import Density
 from ...models.variants import driven_by, in_groups, undriven
-from .windows import spans
-from ...engine.tables.columns import Columns
 from .series import Rows, Series
-from ...engine.tables.view import TableView, check_options_were_used
-from ...engine.tables.timing import Timing, model_clock, read_times
 from .values import Part, check_values
+from .windows import spans
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,9 @@ def bind(model: Model, tables: Sequence[Table], options: Columns, held: Collecti
         if any(_needs_time(model, name) for name in names) or (view in driving and is_timed(view, options))
     ]
     timings = read_times(model, timed, options)
-    behind = model.parameters_behind(a for names in present.values() for n in names for a in model.observations[n].arguments)
+    behind = model.parameters_behind(
+        a for names in present.values() for n in names for a in model.observations[n].arguments
+    )
     wanted_inputs = [n for n in model.inputs if n not in held and (n in behind or any(view.has(n) for view in views))]
     model = driven_by(model, {name: read_driver(model, name, views, timings) for name in wanted_inputs})
     grouping = {p.by for p in model.parameters.values() if p.by and (p.is_internal or any(v.has(p.by) for v in views))}
@@ -95,7 +97,9 @@ def bind(model: Model, tables: Sequence[Table], options: Columns, held: Collecti
         else:
             notes.append(f"The data have no values of '{name}', so that observation was skipped.")
     for index, view in enumerate(views):
-        if not any(part.row.size for (_, table), part in parts.items() if table == index) and not (view in driving and series):
+        if not any(part.row.size for (_, table), part in parts.items() if table == index) and not (
+            view in driving and series
+        ):
             raise InputError(
                 f"{view.name} has no complete row of {' or '.join(present[view])} to fit. Fill in its values."
             )
@@ -136,7 +140,9 @@ def _read(model: Model, name: str, view: TableView, timing: Timing | None, group
     direct = names_in(*model.expand(density.arguments))
     for shadowed in sorted(model.parameters_behind(density.arguments) - model.inputs.keys()):
         if shadowed in view.table.columns and (shadowed in direct or model.parameters[shadowed].fixed):
-            cure = "take the parameter out of the model file" if shadowed in direct else "move the parameter to [inputs]"
+            cure = (
+                "take the parameter out of the model file" if shadowed in direct else "move the parameter to [inputs]"
+            )
             view.warnings.append(
                 f"{view.name} has a column '{shadowed}', but {name} uses the model's parameter of that name. "
                 f"To use the column, {cure}."

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...common.types import Bools, Floats, Ints
 from ...datasets.numerals import UPPER_SIGNS, Signs
+from ...engine.tables.timing import Clock
 from ...models.distributions import Distribution
 from ...models.distributions.base import POSITIVE
 from ...models.distributions.compound import Mixture
 from ...models.model import Density
-from ...engine.tables.timing import Clock
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.types import Floats, Ints
 from ...datasets.numerals import UPPER_SIGNS, Signs
+from ...engine.tables.view import TableView
 from ...models import Model
 from ...models.evaluate import evaluate
 from ...models.graph import names_in
 from ...models.model import Density
 from .series import edges
-from ...engine.tables.view import TableView
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,9 @@ def spans(
             )
         if window := model.totals[key].window:
             lengths = np.broadcast_to(evaluate(window, numbers), times.shape)
-            wrong = ~(lengths > 0) | (np.abs(model.on_grid(lengths) - lengths) > 0.01 * model.step if model.step else False)
+            wrong = ~(lengths > 0) | (
+                np.abs(model.on_grid(lengths) - lengths) > 0.01 * model.step if model.step else False
+            )
             if (given & wrong).any():
                 row = int((given & wrong).argmax())
                 rule = "a whole number of steps" if model.step else "above 0"

@@ -17,8 +17,8 @@ from ...models import Model
 from ...models.derivatives import tangents
 from ...models.evaluate import Formulas
 from ...models.graph import Node, depending_on, names_in, symbol, walk
-from ...models.rounding import rounding_errors
 from ...models.model import span_of
+from ...models.rounding import rounding_errors
 from ..data.series import Rows
 from ..data.windows import openings
 from .vector import ParameterVector

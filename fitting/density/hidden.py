@@ -43,7 +43,9 @@ def is_hidden(model: Model, series: Series) -> bool:
 
 
 class HiddenPaths:
-    def __init__(self, model: Model, vector: ParameterVector, series: Sequence[Series], times: Floats | None = None) -> None:
+    def __init__(
+        self, model: Model, vector: ParameterVector, series: Sequence[Series], times: Floats | None = None
+    ) -> None:
         """An Itô equation's steps also end at these `times`."""
         self.model, self.vector, self.series, self.system = model, vector, list(series), System.of(model)
         for one in series:
@@ -54,7 +56,9 @@ class HiddenPaths:
                 )
         behind = model.parameters_behind(map(symbol, model.states))
         self.columns = sorted({by for name in behind if (by := vector.grouped_by(name))})
-        keys = [np.column_stack([np.zeros(s.rows.count, np.int64), *map(s.rows.levels.get, self.columns)]) for s in series]  # type: ignore[arg-type]
+        keys = [
+            np.column_stack([np.zeros(s.rows.count, np.int64), *map(s.rows.levels.get, self.columns)]) for s in series
+        ]  # type: ignore[arg-type]
         distinct = np.unique(np.concatenate(keys), axis=0)
         self.rows = Rows(len(distinct), {}, {column: distinct[:, i + 1] for i, column in enumerate(self.columns)})
         drafts = [
@@ -74,14 +78,25 @@ class HiddenPaths:
         self, rows: Rows, chosen: list[Bools], extra: Floats | None
     ) -> tuple[Rows, list[Ints], dict[str, int], Floats, list[Readings]]:
         model, vector = self.model, self.vector
-        slots = {name: int(vector.columns_for(name, rows)[0]) for name in self.system.parameters if name in vector.copies}
-        members = [np.flatnonzero(own)[np.argsort(s.rows.numbers["t"][own], kind="stable")] for s, own in zip(self.series, chosen, strict=True)]
+        slots = {
+            name: int(vector.columns_for(name, rows)[0]) for name in self.system.parameters if name in vector.copies
+        }
+        members = [
+            np.flatnonzero(own)[np.argsort(s.rows.numbers["t"][own], kind="stable")]
+            for s, own in zip(self.series, chosen, strict=True)
+        ]
         parts = [one.rows.take(own) for one, own in zip(self.series, members, strict=True)]
         opens = [
-            {key: openings(model, own.numbers["t"], own.numbers[span_of(key)]) for key in model.totals if span_of(key) in own.numbers}
+            {
+                key: openings(model, own.numbers["t"], own.numbers[span_of(key)])
+                for key in model.totals
+                if span_of(key) in own.numbers
+            }
             for own in parts
         ]
-        stops = np.unique(np.concatenate([*(own.numbers["t"] for own in parts), *(t for own in opens for t in own.values())]))
+        stops = np.unique(
+            np.concatenate([*(own.numbers["t"] for own in parts), *(t for own in opens for t in own.values())])
+        )
         stops = stops if extra is None else np.union1d(stops, extra[extra < stops[-1]])
         values = {name: vector.initial[slot] for name, slot in slots.items()}
         grid, steps = grid_for(self.system, values, stops, float(stops[-1]))
@@ -91,10 +106,14 @@ class HiddenPaths:
             fields = {OBSERVED.name: one.observed[own], SIDE.name: sides, FLOOR.name: np.full(len(own), _floor(one))}
             fields |= {name: np.resize(vector.columns_for(name, part), len(own)) * 1.0 for name in model.parameters}
             starts = {key: steps[np.searchsorted(stops, times)] for key, times in windows.items()}
-            readings.append(Readings(steps[np.searchsorted(stops, part.numbers["t"])], {**part.numbers, **fields}, starts))
+            readings.append(
+                Readings(steps[np.searchsorted(stops, part.numbers["t"])], {**part.numbers, **fields}, starts)
+            )
         return rows, members, slots, grid, readings
 
-    def _group(self, rows: Rows, members: list[Ints], slots: dict[str, int], grid: Floats, readings: list[Readings]) -> Group:
+    def _group(
+        self, rows: Rows, members: list[Ints], slots: dict[str, int], grid: Floats, readings: list[Readings]
+    ) -> Group:
         # Where a run starts at its equilibrium, that follows the slots.
         places = slots | {name: len(self.vector.slots) + i for i, name in enumerate(self._resting)}
         plan = make_plan(self.space, [places[name] for name in self.space.parameters], grid, readings)

@@ -37,6 +37,15 @@ FEWEST_SAMPLES = {True: 8 * SAMPLE_GRAIN, False: 4}
 _MOST_WORK = 4_000_000
 
 
+def log_mean(estimates: Floats) -> Floats:
+    """Pool the logs of unbiased estimates along the last axis."""
+    return np.asarray(np.logaddexp.reduce(estimates, axis=-1) - np.log(estimates.shape[-1]))
+
+
+def by_particles(likelihood: Likelihood) -> bool:
+    return isinstance(likelihood, Marginal) and likelihood.with_particles
+
+
 class _Term(Distribution):
     """Stands in for a distribution: its one argument is its log density."""
 
@@ -63,7 +72,9 @@ class Marginal(Likelihood):
         self, model: Model, vector: ParameterVector, series: Sequence[Series], with_particles: bool, seed: int
     ) -> None:
         one, nowhere = np.zeros(1), np.zeros(1, dtype=np.int64)
-        whole = Series("the data", Density("", _Term(), (ZERO,)), Rows(1, {}, {}), one, np.array([""]), nowhere, nowhere, None)
+        whole = Series(
+            "the data", Density("", _Term(), (ZERO,)), Rows(1, {}, {}), one, np.array([""]), nowhere, nowhere, None
+        )
         super().__init__(model, vector, [whole])
         self.observed, self.seed, self.row_count = tuple(series), seed, sum(one.rows.count for one in series)
         self.paths = HiddenPaths(model, vector, [one for one in series if is_hidden(model, one)])
@@ -77,13 +88,18 @@ class Marginal(Likelihood):
         self.surrogate: Callable[[Floats], Floats] | None = None
         self.particles = FEWEST_SAMPLES[self.with_particles]
 
-    def with_series(self, series: Sequence[Series]) -> Marginal:
-        return Marginal(self.model, self.vector, series, self.with_particles, self.seed)
+    def with_series(self, series: Sequence[Series], seed: int | None = None) -> Marginal:
+        return Marginal(self.model, self.vector, series, self.with_particles, self.seed if seed is None else seed)
 
     def smoothed(self, surrogate: Callable[[Floats], Floats], particles: int) -> Marginal:
         found = copy(self)
         found.surrogate, found.particles = surrogate, particles
         return found
+
+    @property
+    def salt(self) -> int:
+        """That of the sampler's estimates."""
+        return self.seed % 2**40 << 20
 
     @cached_property
     def work(self) -> int:
@@ -95,7 +111,7 @@ class Marginal(Likelihood):
         """(set, term): each group's log-likelihood, and then that of the rows which no hidden state reaches."""
         if self.with_particles and not samples and self.surrogate:
             return self.surrogate(values)[:, None]
-        samples, salts = samples or self.particles * self.with_particles, salts + (self.seed % 2**40 << 20)
+        samples, salts = samples or self.particles * self.with_particles, salts + self.salt
         found = [
             self.paths.run(index, values, self.with_particles, samples, salts).log_likelihood
             for index in range(len(self.paths.groups))
@@ -130,7 +146,9 @@ class Marginal(Likelihood):
         values = values[np.unique(np.linspace(0, len(values) - 1, 16).astype(np.int64))]
         while samples < most:
             with np.errstate(invalid="ignore"):
-                spreads = np.nan_to_num(self.replicates(values, samples, -(-48 // len(values))).var(axis=1, ddof=1), nan=1e9)
+                spreads = np.nan_to_num(
+                    self.replicates(values, samples, -(-48 // len(values))).var(axis=1, ddof=1), nan=1e9
+                )
             if (ratio := float(np.quantile(spreads, 0.6)) / wanted) < 1.5:
                 break
             samples = -(-min(int(samples * min(ratio, 4)), most) // grain) * grain
@@ -175,7 +193,9 @@ class Marginal(Likelihood):
         slopes, bends = (up - down)[:, :count] / 2, up + down
         hessians, (first, second) = np.empty((len(values), count, count, len(reaches))), np.triu_indices(count, 1)
         hessians[:, range(count), range(count)] = bends[:, :count]
-        hessians[:, first, second] = hessians[:, second, first] = (bends[:, count:] - bends[:, first] - bends[:, second]) / 2
+        hessians[:, first, second] = hessians[:, second, first] = (
+            bends[:, count:] - bends[:, first] - bends[:, second]
+        ) / 2
         gradient, hessian = np.zeros(free.shape), np.zeros((*free.shape, free.shape[1]))
         for term, own in enumerate(reaches):
             gradient[:, own] += slopes[:, colours[own], term]
@@ -192,4 +212,14 @@ class Marginal(Likelihood):
         _, (steps,), (gradient,), (precision,) = self.quadratic(values[None])
         along, size = directions / steps, len(directions)
         information = along @ precision @ along.T
-        return [Linearised(np.zeros(1), np.zeros((1, size)), along @ gradient, information, information, np.ones(size), np.zeros(size))]
+        return [
+            Linearised(
+                np.zeros(1),
+                np.zeros((1, size)),
+                along @ gradient,
+                information,
+                information,
+                np.ones(size),
+                np.zeros(size),
+            )
+        ]

@@ -86,7 +86,9 @@ def why_impossible(likelihood: Likelihood, values: Floats, settings: Settings) -
 
 def _advice(likelihood: Likelihood, score: Score) -> str:
     pairs = zip(likelihood.series, score.pointwise, strict=True)
-    times = np.concatenate([one.rows.numbers.get("t", np.ones(one.rows.count))[~(own[0] > -1e200)] for one, own in pairs])
+    times = np.concatenate(
+        [one.rows.numbers.get("t", np.ones(one.rows.count))[~(own[0] > -1e200)] for one, own in pairs]
+    )
     if likelihood.model.states and times.size and not times.any():
         return (
             "That row is at t = 0, when nothing has happened yet. If it reports on the time before, start the model "

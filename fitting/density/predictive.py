@@ -6,7 +6,10 @@ import numpy as np
 
 from ...common.types import Floats
 from ...engine.settings import Settings
+from ...models import Model
 from ...models.distributions import Distribution
+from ...models.graph import names_in
+from ...models.model import Density
 from .likelihood import Likelihood
 
 
@@ -60,6 +63,16 @@ def centre_and_draw(
                 size=int(valid.sum()), random_state=random
             )
     return centre, drawn
+
+
+def sample_size(model: Model, density: Density) -> int | None:
+    """The argument of which a count is shown as a share: its number of trials, unless that is a hidden state."""
+    index = density.family.trials
+    return (
+        None
+        if index is None or set(model.signals) & set(names_in(*model.expand([density.arguments[index]])))
+        else index
+    )
 
 
 def quantiles(draws: Floats, shares: tuple[float, ...] = (0.5, 0.025, 0.975), whole: bool = False) -> Floats:

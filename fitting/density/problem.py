@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...datasets import Table
-from ...engine.noise import has_noise
 from ...engine.edges import find_edges
+from ...engine.noise import has_noise
 from ...engine.system import System
 from ...models import Model
 from ...models.checks import check_model
@@ -24,7 +24,6 @@ from .hidden import HiddenPaths, is_hidden
 from .likelihood import Likelihood
 from .marginal import Marginal
 from .vector import ParameterVector, make_vector
-
 
 # The internal grouping column that numbers the hidden paths.
 PATH = "hidden path"
@@ -53,7 +52,11 @@ class Problem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        if self.model.is_stochastic and any(is_hidden(self.model, series) for series in self.data.series):
+        if (
+            self.model.is_stochastic
+            and SEED not in self.model.parameters
+            and any(is_hidden(self.model, series) for series in self.data.series)
+        ):
             return Marginal(self.model, self.vector, self.data.series, self.with_particles, self.options.seed)
         return Likelihood(self.model, self.vector, self.data.series, self.strict)
 
@@ -164,7 +167,9 @@ def _with_whole_delays(model: Model, held: Model, options: FitOptions) -> Model:
 def _check_noise(held: Model, options: FitOptions) -> None:
     if held.is_python:
         raise InputError("--noise needs a model file, and not a Python function. Write the rates as expressions.")
-    values = {name: p.value if p.fixed and name not in options.free else p.value or 1 for name, p in held.parameters.items()}
+    values = {
+        name: p.value if p.fixed and name not in options.free else p.value or 1 for name, p in held.parameters.items()
+    }
     if not has_noise(held, values):
         raise InputError(
             f'--noise: {held.origin} has no noise term that is other than 0. Give a state one, as in noise = "sigma * N", '

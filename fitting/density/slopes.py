@@ -121,7 +121,9 @@ class Slopes:
         value, steps, slope, bend = self.likelihood.quadratic(values[:, 0])
         free, (count, size) = self.space.vector.free, gradient.shape
         along = np.zeros((count, size + 1, size))
-        along[:, self.space.ancestors[:, free], range(size)] = (values[:, 1:] - values[:, :1])[..., free] / steps[:, None]
+        along[:, self.space.ancestors[:, free], range(size)] = (values[:, 1:] - values[:, :1])[..., free] / steps[
+            :, None
+        ]
         along = _finite(along[:, :-1])
         log_density += value
         gradient += (along @ slope[..., None])[..., 0]

@@ -109,6 +109,14 @@ class ParameterVector:
             found.append(self.copies[parent][seen.pop()])
         return np.array(found)
 
+    def extended(self, model: Model) -> "ParameterVector":
+        """With held slots, at the end, for the parameters that the model has gained."""
+        added = [own for name, own in model.parameters.items() if name not in self.copies]
+        slots = [
+            Slot(own, level, own.value, INTERNAL) for own in added for level in self.levels.get(own.by or "", (None,))
+        ]
+        return ParameterVector((*self.slots, *slots), self.levels)
+
     def filled(self, free_values: Floats) -> Floats:
         """(set, slot) from (set, estimated slot)."""
         values = np.tile(self.initial, (len(free_values), 1))

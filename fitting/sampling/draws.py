@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,7 +37,10 @@ def pointwise_draws(problem: Problem, posterior: Posterior) -> Floats:
 
 
 def build_tree(problem: Problem, posterior: Posterior, replicates: list[Replicates]) -> xr.DataTree:
-    """`replicates` are those of `pointwise_draws`. Rows are in file order."""
+    """`replicates` are those of `pointwise_draws`. Rows are in file order.
+
+    A model with hidden paths has none: its rows are not independent, so leaving one out by reweighting would mislead.
+    """
     import xarray as xr
 
     (chains, kept), log_density = _chains(problem, posterior), as_chains(posterior.sample.log_density)
@@ -49,16 +53,18 @@ def build_tree(problem: Problem, posterior: Posterior, replicates: list[Replicat
     pointwise: dict[str, dict[str, Any]] = {
         name: {} for name in ("log_likelihood", "posterior_predictive", "observed_data")
     }
-    for series, own in zip(problem.data.series, replicates, strict=True):
+    for series, own in zip_longest(problem.data.series, replicates):
         name, order = variable_name(series.name), series.file_order
         row = {f"{name}_row": np.arange(series.rows.count)}
         pointwise["observed_data"][name] = xr.DataArray(series.observed[order], row, tuple(row))
-        for group, values in (("log_likelihood", own.log_likelihood), ("posterior_predictive", own.new_data)):
+        for group, values in (
+            (("log_likelihood", own.log_likelihood), ("posterior_predictive", own.new_data)) if own else ()
+        ):
             labels = coords | {"draw": kept} | row
             pointwise[group][name] = xr.DataArray(
                 values[:, order].reshape(len(chains), len(kept), -1), labels, tuple(labels)
             )
-    groups |= {name: xr.Dataset(variables) for name, variables in pointwise.items()}
+    groups |= {name: xr.Dataset(variables) for name, variables in pointwise.items() if variables}
     for dataset in groups.values():
         dataset.attrs["inference_library"] = "emcee, through lampfit"
     return xr.DataTree.from_dict(groups)

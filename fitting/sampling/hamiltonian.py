@@ -11,6 +11,7 @@ from emcee import moves
 
 from ...common.types import Floats
 from ...engine.workers import Arrays
+from ..density.marginal import by_particles
 from ..density.slopes import Slopes
 from ..density.target import Target
 from .mixture import robust_spread
@@ -24,7 +25,9 @@ _MOST_WITHOUT_GRADIENTS = 60
 
 def is_hamiltonian(target: Target) -> bool:
     """Whether there are too many coordinates for a fitted mixture, or so many copies that a gradient is cheap."""
-    return target.space.size > min(_MOST_WITHOUT_GRADIENTS, 20 + 2 * len(target.space.ancestors))
+    return not by_particles(target.likelihood) and target.space.size > min(
+        _MOST_WITHOUT_GRADIENTS, 20 + 2 * len(target.space.ancestors)
+    )
 
 
 class HamiltonianMove(moves.Move):  # type: ignore[misc]

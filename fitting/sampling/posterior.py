@@ -7,6 +7,7 @@ from ...common.randomness import generator
 from ...common.types import Floats
 from ...engine.settings import Settings
 from ...engine.workers import Workers
+from ..density.marginal import by_particles
 from ..density.target import Target
 from ..search.laplace import prior_widths
 from ..search.optimiser import Optimum
@@ -41,6 +42,8 @@ def sample_posterior(
     walkers: int = 128,
     look_again: bool = True,
 ) -> Posterior:
+    # A particle filter's smooth form knows only the surroundings of the top.
+    look_again = look_again and not by_particles(target.likelihood)
     prior, widths = target.space.draw_prior(_PRIOR_DRAWS, generator(seed, "prior")), prior_widths(target.space)
     optima = with_optima_along_axes(target, known, prior, workers) if look_again else known
     regions, key = around_optima(target, optima, widths, workers, "regions"), "steps"

@@ -101,7 +101,9 @@ class Rounds:
 
     def _may_be_sheet(self, draws: Draws, mixing: Mixing) -> bool:
         is_slow = draws.kept_steps >= _ROUND_BEFORE_SHEET and mixing.per_walker.min() < LEAST_PER_WALKER / 2
-        has_mixture = self.target.space.size > 1 and not is_hamiltonian(self.target)
+        has_mixture = (
+            self.target.space.size > 1 and not is_hamiltonian(self.target) and not self.target.settings.samples
+        )
         return is_slow and has_mixture and is_thin(self.target, np.vstack(list(draws.z[:, -1, :_SHEET_WALKERS])))
 
     def _job(self, index: int, first: int, points: int, thin: int) -> Job:

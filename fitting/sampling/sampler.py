@@ -13,6 +13,7 @@ from ...common.randomness import generator
 from ...common.types import Floats
 from ...engine.settings import Settings
 from ...engine.workers import Workers
+from ..density.marginal import by_particles
 from ..density.slopes import Slopes
 from ..density.target import Target
 from . import ensemble
@@ -58,7 +59,9 @@ def walker_count(target: Target, z: Floats, wide: int) -> int:
     if is_hamiltonian(target):
         return 32
     slopes = Slopes(target, with_jacobian=True)
-    is_slow = slopes(z[None], with_precision=False).work[0] / slopes.cost > _SLOW_WORK
+    is_slow = slopes(z[None], with_precision=False).work[0] / slopes.cost > _SLOW_WORK or by_particles(
+        target.likelihood
+    )
     return max(32 if is_slow else wide, -(-2 * target.space.size // 32) * 32)
 
 

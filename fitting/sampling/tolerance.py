@@ -7,6 +7,7 @@ import numpy as np
 from ...common.types import Floats
 from ...engine.settings import Settings
 from ..density.likelihood import PRECISE, QUICK
+from ..density.marginal import Marginal
 from ..density.target import Target
 
 _TOLERANCES = (1e-4, 1e-5, 1e-6, 3e-8, 1e-9)
@@ -17,6 +18,9 @@ _POINTS = 128
 
 def with_loosest_safe_settings(target: Target, z: Floats, exempt_share: float = 0) -> Target:
     """For (point, coordinate) places where the posterior has mass."""
+    if isinstance(target.likelihood, Marginal):
+        samples = target.likelihood.enough_samples(target.space.evaluate(z)[0], target.settings.samples)
+        return replace(target, settings=replace(target.settings, samples=samples))
     if not target.likelihood.model.states:
         return target
     points = _POINTS // 8 if target.likelihood.model.is_python else _POINTS

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine.workers import Workers
+from ..density.marginal import by_particles
 from ..density.target import Target
 from .multistart import Search, distinct_optima, ends_from, search
+from .noisy import noisy_search
 from .profile_walk import QUICK
 from .profiles import Profiles, walk_profiles
 from .rescaling import rescaled
@@ -17,9 +19,11 @@ _MOST_RESCALINGS, _MOST_RESTARTS = 3, 3
 def find_maximum(
     target: Target, starts: int | None, seed: int, workers: Workers, key: str = "start"
 ) -> tuple[Target, Search]:
-    """The search, and the target in whose coordinates it stands."""
+    """The search, and the target in whose coordinates it stands. With priors, the maximum is the posterior's."""
+    if by_particles(target.likelihood):
+        return noisy_search(target, starts, seed, workers, key)
     found = search(target, starts, seed, workers, key)
-    for number in range(_MOST_RESCALINGS if target.space.size else 0):
+    for number in range(_MOST_RESCALINGS if target.space.size and not target.space.with_priors else 0):
         values = found.optima[0].point.values
         if (better := rescaled(target, values)) is None:
             break
@@ -30,10 +34,11 @@ def find_maximum(
 
 
 def quick_profiles(target: Target, found: Search, workers: Workers) -> Profiles | None:
-    """None if the fit is exact or could not be computed, since no deviance means anything then."""
+    """None if the fit is exact or could not be computed, since no deviance means anything then; or if it is noisy."""
     best, size, likelihood = found.optima[0].point, target.space.size, target.likelihood
     if (
         not size
+        or by_particles(likelihood)
         or best.log_density == -np.inf
         or likelihood.is_exact(best.arguments)
         or likelihood.collapsed(best.arguments)
