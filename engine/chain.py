@@ -11,7 +11,7 @@ from itertools import count
 
 from ..models.graph import TIME, ZERO, Node, at_time, call, names_in, number, substitute, symbol, where
 from ..models.model import Density
-from ..models.series import KNOT, NEVER, lookup
+from ..models.series import KNOT, NEVER, at_steps, lookup
 from ..models.symbolic import drawn
 from ..models.variants import PAST
 from .noise import ito_step
@@ -53,7 +53,8 @@ class Chain:
 def chain_of(system: System) -> Chain:
     stepping = system.stepping
     assert stepping
-    draws, following = ito_step(system) if stepping.noises else (dict(stepping.draws), list(system.rates))
+    draws = {name: replace(own, arguments=tuple(at_steps(own.arguments))) for name, own in stepping.draws.items()}
+    draws, following = ito_step(system) if stepping.noises else (draws, at_steps(system.rates))
     first, then = (dict(zip(system.states, own, strict=True)) for own in (system.initial, following))
     lags = _add_lags(system, stepping, first, then)
     then = dict(zip(then, substitute(then.values(), lags), strict=True))
@@ -82,7 +83,7 @@ def _add_events(system: System, lags: Mapping[Node, Node], first: dict[Node, Nod
     marks = [symbol(f"mark {index}") for index in range(len(system.jumps))]
 
     def read(roots: Sequence[Node], states: Mapping[Node, Node], time: Node) -> list[Node]:
-        return substitute(substitute(roots, lags), {**states, TIME: time})
+        return substitute(substitute(at_steps(roots), lags), {**states, TIME: time})
 
     at_start = [jump.before or read([jump.mark], first, ZERO)[0] for jump in system.jumps]
     for states, time, earlier in ((first, ZERO, at_start), (then, NEXT_TIME, marks)):
@@ -91,7 +92,7 @@ def _add_events(system: System, lags: Mapping[Node, Node], first: dict[Node, Nod
             now, *values = read([jump.mark, *jump.changes.values()], states, time)
             rises = call("lt", before, now)
             states |= {own: where(rises, value, states[own]) for own, value in zip(jump.changes, values, strict=True)}
-            seen.append(now)
+            seen.append(read([jump.mark], states, time)[0])
         last = read([jump.mark for jump in system.jumps], states, time)
         states |= {mark: a if a is b else call("min", a, b) for mark, a, b in zip(marks, seen, last, strict=True)}
 

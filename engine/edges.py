@@ -33,7 +33,7 @@ def find_edges(system: System) -> Edges:
     roots += [jump.mark for jump in system.jumps if not jump.following]
     with_time = depending_on(roots, [TIME])
     with_states = depending_on(roots, [*system.states, *system.delays])
-    pulses = [node for node in walk(roots) if node.op == "pulse"]
+    pulses = [node for node in walk(roots) if node.op == "pulse" and node in with_time]
     lookups = [node for node in walk(roots) if node.op == "lookup" and node in with_time]
     crossings = {
         node: moment

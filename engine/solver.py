@@ -72,10 +72,12 @@ def equilibrium(rest: System, values: Values, count: int, settings: Settings, en
     settings = replace(settings, max_steps=_STEPS_TO_REST, other_method=False)
     for length in _RUNS_TO_REST:
         given = {name: np.broadcast_to(values[name], count)[waiting] for name in rest.parameters}
-        solution = solve(rest, given, len(waiting), settings, np.array([0.37, 1]) * length * max(end, 1))
-        earlier, later = np.moveaxis(solution.paths, 2, 0)
+        solution = solve(rest, given, len(waiting), settings, np.array([0.37, 0.58, 1]) * length * max(end, 1))
+        earlier, middle, later = np.moveaxis(solution.paths, 2, 0)
         sizes = np.abs(later[: rest.sized]) + solution.peaks * settings.negligible
         still = (np.abs(later - earlier)[: rest.sized] <= 100 * max(settings.rtol, 1e-10) * sizes).all(axis=0)
+        # However slow, a state that moves twice as far in twice the time is still on its way.
+        still &= ~(np.abs(later - middle - 2 * (middle - earlier)) < 0.01 * np.abs(later - middle))[: rest.sized].any(0)
         found[:, waiting[still]] = later[:, still]
         again = ~still & (solution.status == Status.SOLVED)
         if not (waiting := waiting[as_leaders(again) if settings.lockstep else again]).size:

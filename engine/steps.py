@@ -2,11 +2,13 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from ..common.errors import InputError, RunError
 from ..common.types import Floats, Ints
+from ..models.checks import MAX_LAG
 from ..models.evaluate import Formulas, Values
 from ..models.graph import substitute, symbol
 from ..models.model import grid_times
@@ -59,6 +61,7 @@ def run_steps(system: System, inputs: Floats, times: Floats, end: float, threads
     grid, steps = grid_for(system, known, times, end)
     if system.is_python:
         return _interpreted(system, known, count, grid, steps)
+    system = _deep_enough(system, known)
     width = 2 * machine.register_lanes()
     stride = -(-count // width) * width
     written, slot = np.unique(steps, return_inverse=True)
@@ -81,6 +84,17 @@ def run_steps(system: System, inputs: Floats, times: Floats, end: float, threads
             list(pool.map(run, range(0, stride, _SETS_IN_A_PIECE)))
     found = paths[:, slot, :count].swapaxes(1, 2)
     return _solution(system, found, results[2:, :count], results[0, :count], results[1, :count], len(slots))
+
+
+def _deep_enough(system: System, values: Values) -> System:
+    """With room for the longest delay of any set, which may exceed the model's own."""
+    stepping = system.stepping
+    assert stepping
+    depths = dict(stepping.depths)
+    for lag, delay in zip(system.delays, Formulas(own.time for own in system.delays.values())(values), strict=True):
+        steps = np.round(delay / stepping.step)
+        depths[lag] = int(np.max(steps, initial=depths[lag], where=steps <= MAX_LAG))
+    return system if depths == stepping.depths else replace(system, stepping=replace(stepping, depths=depths))
 
 
 def _solution(system: System, paths: Floats, watched: Floats, status: Floats, reached: Floats, steps: int) -> Solution:

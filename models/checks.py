@@ -231,7 +231,8 @@ def _forbid(model: Model, roots: Iterable[Node], place: str, cure: str, allowed:
     changing = {"t", *model.signals, *model.inputs} - set(allowed)
     for node in walk(model.expand(roots), stop=lambda node: node.op in REDUCTIONS):
         if node.op == "name" and node.name in changing:
-            raise InputError(f"{model.origin}, {place}: '{node.name}' changes with time, so it cannot be here. {cure}")
+            name = node.name.split()[0]
+            raise InputError(f"{model.origin}, {place}: '{name}' changes with time, so it cannot be here. {cure}")
 
 
 def _check_output(model: Model, root: Node, place: str) -> None:

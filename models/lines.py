@@ -20,5 +20,12 @@ def line_of(text: str, key: str) -> int | None:
     return best[1] or None
 
 
+def with_line(message: str, text: str, origin: str) -> str:
+    """A message that begins with the file and a key, with that key's line between them."""
+    place = re.match(rf"{re.escape(origin)}, ([\w.-]+):", message)
+    line = place and line_of(text, place[1])
+    return f"{origin}, line {line}{message.removeprefix(origin)}" if line else message
+
+
 def _parts(key: str) -> list[str]:
     return [part.strip(" \"'") for part in key.split(".")]

@@ -16,6 +16,7 @@ from .checks import check_model, in_dependency_order
 from .entries import Entry
 from .functions import FUNCTIONS, REDUCTIONS
 from .graph import names_in
+from .lines import with_line
 from .model import Density, Event, Formula, Input, Model, Parameter, Scenario, State
 from .parser import NAME, Arity
 
@@ -131,7 +132,10 @@ def loads(text: str, name: str = "model") -> Model:
 
 
 def _from_text(text: str, name: str, origin: str) -> Model:
-    return build(_toml(text, origin), name, text)
+    try:
+        return build(_toml(text, origin), name, text)
+    except InputError as error:
+        raise InputError(with_line(str(error), text, origin)) from None
 
 
 def build(file: Entry, name: str, text: str) -> Model:
@@ -162,7 +166,7 @@ def build(file: Entry, name: str, text: str) -> Model:
         until=_until(file["until"]),
         parameters=parameters,
         definitions={key: definitions[key] for key in in_dependency_order(uses, f"{origin}, define")},
-        states={key: _state(key, entry) for key, entry in file["states"].items()},
+        states={key: _state(key, entry, bool(file["step"])) for key, entry in file["states"].items()},
         observations={key: _observation(entry) for key, entry in file["observe"].items()},
         outputs={key: _formula(entry, FUNCTIONS | REDUCTIONS) for key, entry in file["outputs"].items()},
         scenarios={key: _scenario(entry, parameters) for key, entry in file["scenarios"].items()},
@@ -272,8 +276,9 @@ def _observation(entry: Entry) -> Density:
     return replace(formula.density(), **labels)
 
 
-def _state(name: str, entry: Entry) -> State:
-    law = "next" if isinstance(entry.content, Mapping) and "next" in entry.content else "rate"
+def _state(name: str, entry: Entry, in_steps: bool) -> State:
+    given = entry.content if isinstance(entry.content, Mapping) else {}
+    law = "next" if "next" in given or (in_steps and "rate" not in given) else "rate"
     entry.table(("initial", law), ("rate", "next", "noise", "history", "by", "unit", "description"))
     rate, following, noise, history = (_optional(entry[key]) for key in ("rate", "next", "noise", "history"))
     unit, description, by = (entry[key].text() for key in ("unit", "description", "by"))
@@ -310,7 +315,7 @@ def _random(entry: Entry) -> Density:
 
 def _event(entry: Entry) -> Event:
     entry.table(("set",), ("at", "every", "count", "when", "on", "description"))
-    if sum(bool(entry[key]) for key in ("at", "when", "on")) != 1:
+    if bool(entry["at"]) + bool(entry["when"]) + bool(entry["on"].text()) != 1:
         entry.fail('an event has one trigger. Give at = 5, or when = "N > 4", or on = "dose".')
     if (entry["every"] and not entry["at"]) or (entry["count"] and not entry["every"]):
         entry.fail("every needs at, the first time; and count needs every.")

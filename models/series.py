@@ -5,16 +5,19 @@ lookup(table, offset, time, field) is that field of the last row at or before th
 as an argument, so new data need no compiling.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..common.types import Floats
-from .graph import Node, call
+from .functions import COMPARISONS
+from .graph import TIME, Node, call, rewrite, substitute, walk
 
 # The fields of an input's row. The last is the next row's time.
 KNOT, VALUE, SLOPE, NEXT_KNOT = range(4)
 NEVER = 1e300
+_SAME_TIME = 1e-9
 
 
 def packed(times: Floats, fields: Floats) -> Floats:
@@ -47,6 +50,24 @@ def _rows(table: Floats, offset: int) -> Floats:
 
 def lookup(table: Node, offset: Node, time: Node, field: int) -> Node:
     return call("lookup", table, offset, time, field)
+
+
+def at_steps(roots: Iterable[Node]) -> list[Node]:
+    """Pulses and comparisons in which a step's time is equal to any that differs from it only by rounding."""
+
+    def moved(node: Node, share: float) -> Node:
+        kept = {own: own for own in walk(node.args) if own.op in ("lookup", "pulse", *COMPARISONS)}
+        return substitute([node], kept | {TIME: TIME * (1 + share)})[0]
+
+    def tolerant(node: Node) -> Node:
+        if node.op not in ("pulse", *COMPARISONS) or (late := moved(node, _SAME_TIME)) is node:
+            return node
+        if node.op in ("eq", "ne"):
+            equal = call("and", tolerant(call("le", *node.args)), tolerant(call("le", *node.args[::-1])))
+            return call(node.op, equal, 1)
+        return late if node.op == "pulse" else call("and" if node.op == "lt" else "or", moved(node, -_SAME_TIME), late)
+
+    return rewrite(roots, tolerant)
 
 
 def look_up(table: Floats, offsets: Any, times: Any, field: Any) -> Floats:

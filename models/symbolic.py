@@ -72,8 +72,9 @@ _LOG_DENSITIES: dict[str, Callable[..., Node]] = {
 
 
 def _share(draw: Draw, a: Node, b: Node) -> Node:
-    first = draw("gamma", a)
-    return first / (first + draw("gamma", b))
+    """From the logarithms of two gamma draws, since with small shapes both would round to 0."""
+    first, second = (log(draw("gamma", shape + 1)) + log(draw("uniform")) / shape for shape in (a, b))
+    return call("logistic", first - second)
 
 
 def _student_draw(draw: Draw, nu: Node, mu: Node, sigma: Node) -> Node:
@@ -129,12 +130,15 @@ def _inside(x: Node, domain: Domain, closed: bool) -> list[Node]:
 
 
 def _if_valid(family: Distribution, arguments: Sequence[Node], value: Node, otherwise: float, flat: bool) -> Node:
-    """With `flat`, a scale may be 0."""
+    """With `flat`, for a draw, a scale may be 0."""
     tests = [
         test
         for x, (name, domain) in zip(arguments, family.arguments.items(), strict=True)
         for test in _inside(x, domain, domain.closed or (flat and name == "sigma"))
     ]
+    if flat:
+        tests += [call("lt", x, math.inf) for x in arguments]
+        tests += [call("le", *arguments)] if "lower" in family.arguments else []
     return where(reduce(lambda a, b: call("and", a, b), tests), value, otherwise)
 
 
@@ -157,7 +161,7 @@ def log_tail(family: Distribution, limit: Node, side: Node, arguments: Sequence[
     """The log probability above the limit for a side of 1, or below it for -1; None if it has no formula."""
     if family.name not in ("normal", "lognormal"):
         return None
-    (mu, sigma), edge = arguments, limit if family.name == "normal" else log(limit)
+    (mu, sigma), edge = arguments, limit if family.name == "normal" else log(call("max", limit, 0))
     return log_normal_below(side * (mu - edge) / sigma)
 
 

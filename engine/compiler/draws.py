@@ -12,8 +12,6 @@ from .lanes import Routine, Value
 _GOLDEN = 0x9E3779B97F4A7C15
 # Counts are found by inversion below this mean, and by rejection from there on.
 _SMALL_MEAN, _MOST_TRIES = 16, 120
-# Beyond this, the test of a proposal has no digits left, and the proposal is as good as the count.
-_HUGE_MEAN = 1e13
 
 
 def _signed(whole: int) -> int:
@@ -105,7 +103,7 @@ class Stream:
             inverse = 1 / (0.5 - abs(u))
             k = ((a * 2 * inverse + b) * u + centre).intrinsic("floor")
             height = elementary.log(self.uniform() / (a * inverse * inverse + b))
-            return k, (k >= 0) & ((height <= log_ratio(k)) | ((centre > _HUGE_MEAN) & (inverse < 14)))
+            return k, (k >= 0) & (height <= log_ratio(k))
 
         return self._until_accepted(wanted, propose)
 
@@ -114,9 +112,9 @@ class Stream:
         result = self.routine.variable(self._inverted((mean > 0) & (mean < _SMALL_MEAN), lambda: -mean, lambda k: mean))
         with self.routine.when(large):
             b = mean.intrinsic("sqrt").times_plus(2.53, 0.931)
-            log_mean, constant = elementary.log(mean), mean + elementary.log(1.1328 / (b - 3.4) + 1.1239)
+            top = -elementary.log((mean * (2 * math.pi)).intrinsic("sqrt") * (1.1328 / (b - 3.4) + 1.1239))
             a = b.times_plus(0.02483, -0.059)
-            found = self._transformed(large, a, b, mean + 0.43, lambda k: k * log_mean - constant - _log_factorial(k))
+            found = self._transformed(large, a, b, mean + 0.43, lambda k: top - _excess(mean, k - mean + 1))
             result.set(found, large)
         return result.get()
 
@@ -132,12 +130,13 @@ class Stream:
         result = self.routine.variable(self._inverted(small, log_none, lambda k: (n + 1 - k) * odds))
         with self.routine.when(large):
             spread, mode = (mean * (1 - p)).intrinsic("sqrt"), (mean + p).intrinsic("floor")
-            b, log_odds = spread.times_plus(2.53, 1.15), elementary.log(odds)
-            top = _log_factorial(mode) + _log_factorial(n - mode) - elementary.log((5.1 / b + 2.83) * spread)
+            b, hits, misses = spread.times_plus(2.53, 1.15), mode + 1, n - mode + 1
+            top = _tail(hits) + _tail(misses) - elementary.log((5.1 / b + 2.83) * spread)
+            slope = elementary.log(odds * misses / hits)
 
             def log_ratio(k: Value) -> Value:
                 return (k <= n).choose(
-                    top - _log_factorial(k) - _log_factorial(n - k) + (k - mode) * log_odds, -math.inf
+                    top - _excess(hits, k - mode) - _excess(misses, mode - k) + (k - mode) * slope, -math.inf
                 )
 
             a = b.times_plus(0.0248, p * 0.01 - 0.0873)
@@ -145,9 +144,14 @@ class Stream:
         return (chance > 0.5).choose(n - result.get(), result.get())
 
 
-def _log_factorial(k: Value) -> Value:
-    """Stirling's series. It is rough only for the smallest counts, which a large mean all but never gives."""
-    x = k + 1
+def _excess(x: Value, gap: Value) -> Value:
+    """log Γ(x + gap), less gap log x and Stirling's formula at x: what is left once the huge terms have cancelled."""
+    share = gap / x
+    ratio = share + 1
+    return (x + gap - 0.5) * (elementary.log(ratio) + (share - (ratio - 1)) / ratio) - gap + _tail(x + gap)
+
+
+def _tail(x: Value) -> Value:
+    """Of Stirling's series. It is rough only for the smallest counts, which a large mean all but never gives."""
     inverse = 1 / x
-    tail = ((inverse * inverse).times_plus(1 / 1260, -1 / 360) * inverse * inverse + 1 / 12) * inverse
-    return (x - 0.5) * elementary.log(x) - x + (tail + 0.5 * math.log(2 * math.pi))
+    return ((inverse * inverse).times_plus(1 / 1260, -1 / 360) * inverse * inverse + 1 / 12) * inverse

@@ -192,7 +192,10 @@ class _Block:
                 end.set(value, turned)
             t_new = (fraction < 1).choose(h.times_plus(fraction, t).at_most(edge), t_new)
             step, h, lands = replace(step, curves=partial(shortened, curves, fraction)), h * fraction, lands | turned
-        self._observe(step, t, h, t_new, accepted)
+            # What is asked for at the very end waits for the events there.
+            self._observe(step, t, h, lands.choose(t_new * (1 - _RESOLUTION), t_new), accepted)
+        else:
+            self._observe(step, t, h, t_new, accepted)
         self.t.set(t_new, accepted)
         for variable, value in zip(self.states + self.rates, [end.get() for end in ends] + step.rates, strict=True):
             variable.set(value, accepted)
@@ -218,9 +221,12 @@ class _Block:
     def _reach_edge(self, where: Value, moved: Value) -> None:
         """`moved` are the lanes in which a barrier has changed a state, so that its rates are out of date."""
         self.tolerance.follow([state.get() for state in self.states], where)
+        self._fire(where)
+        if self.system.recorded and self.events and self.events.conditions:
+            t = self.t.get()
+            self._record([[state.get()] for state in self.states], t, self.routine.reals(1), t, where)
         for index in self.resets:
             self.states[index].set(self.routine.reals(0), where & (self.t.get() >= self.reset_time.get()))
-        self._fire(where)
         for watcher in self.watchers:
             watcher.at_edge(self.t.get(), [state.get() for state in self.states], where)
         self._stop(Status.SOLVED, where & (self.t.get() >= self.end))

@@ -9,8 +9,8 @@ from .lanes import Value, Variable
 
 # A condition is looked at so often in each step, and its turn is then placed to the last digit.
 _LOOKS, _BISECTIONS = 4, 50
-# Events fire without end if they set each other off so often, come so often in all, or crowd this close.
-_MOST_ROUNDS, _MOST_FIRINGS, _CROWDED, _MOST_CROWDED = 100, 100_000, 1e-9, 8
+# Events fire without end if they set each other off so often, come so often in all, or one returns this soon.
+_MOST_ROUNDS, _MOST_FIRINGS, _CROWDED = 100, 100_000, 1e-9
 
 
 class Events:
@@ -22,18 +22,20 @@ class Events:
         self.conditions = [
             (own.mark, mark) for own, mark in zip(self.jumps, self.marks, strict=True) if not own.following
         ]
-        self.last, self.firings, self.crowded = (routine.setting(0) for _ in range(3))
+        self.last, self.firings = routine.setting(0), routine.setting(0)
+        self.moments = [routine.setting(-1) for _ in self.jumps]
 
     def fire(self, t: Value, states: list[Variable], where: Value) -> tuple[Value, Value]:
         """In the file's order, and again for those that others have set off. Gives the time since the last events in
         the lanes that had any, or else infinity; and the lanes in which they have no end."""
         routine, index = self.routine, {state: i for i, state in enumerate(self.equations.system.states)}
         pending, fired, rounds = routine.variable(where), routine.variable(~routine.everywhere()), routine.variable(0)
+        earlier = [moment.get() for moment in self.moments]
         with routine.loop() as go_on_while:
             lanes = pending.get() & (rounds.get() < _MOST_ROUNDS)
             go_on_while(lanes)
             rises = []
-            for jump, mark in zip(self.jumps, self.marks, strict=True):
+            for jump, mark, moment in zip(self.jumps, self.marks, self.moments, strict=True):
                 scope = self.equations.exactly_at(t, [state.get() for state in states])
                 now = scope.one(jump.mark)
                 rises.append(lanes & (now > mark.get()))
@@ -41,14 +43,20 @@ class Events:
                 with routine.when(rises[-1]):
                     for state, value in zip(jump.changes, scope(jump.changes.values()), strict=True):
                         states[index[state]].set(value, rises[-1])
+                    moment.set(t, rises[-1])
+                    # If it has undone its own condition, the next event may turn that true again.
+                    mark.set(self.equations.exactly_at(t, [state.get() for state in states]).one(jump.mark), rises[-1])
             pending.set(reduce(or_, rises), lanes)
             fired.set(fired.get() | pending.get())
             rounds.set(rounds.get() + 1)
         gap = fired.get().choose(t - self.last.get(), float("inf"))
         self.last.set(t, fired.get())
         self.firings.set(self.firings.get() + 1, fired.get())
-        self.crowded.set((gap < t * _CROWDED).choose(self.crowded.get() + 1, 0), fired.get())
-        return gap, pending.get() | (self.firings.get() > _MOST_FIRINGS) | (self.crowded.get() > _MOST_CROWDED)
+        crowded = [
+            (moment.get() > before) & (t - before < t * _CROWDED)
+            for moment, before in zip(self.moments, earlier, strict=True)
+        ]
+        return gap, reduce(or_, crowded, pending.get() | (self.firings.get() > _MOST_FIRINGS))
 
     def first_turn(
         self, t: Value, h: Value, states_at: Callable[[Value], list[Value]], where: Value

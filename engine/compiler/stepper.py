@@ -6,6 +6,7 @@ from typing import Any
 from llvmlite import ir
 
 from ...models.graph import TIME, Node, substitute, symbol
+from ...models.series import at_steps
 from ...models.symbolic import KEY
 from ...models.variants import SEED
 from ..chain import NEXT_TIME, run_of
@@ -32,7 +33,7 @@ def build_stepper(system: System, width: int) -> Any:
     stride, points, slots, count = map(routine.argument, range(5, 9))
     chain, initial, following, readings = run_of(system)
     recorded = substitute(system.recorded, readings)
-    watched = substitute([watch.node for watch in system.watches], readings)
+    watched = substitute(at_steps(watch.node for watch in system.watches), readings)
     with routine.count(0, count, width) as first:
         inputs = {symbol(name): parameters.lanes(stride * i + first) for i, name in enumerate(system.parameters)}
         constants = Scope(routine, inputs | {END: routine.reals(grid[points * POINT_LENGTH])})
