@@ -15,7 +15,7 @@ from .equations import Equations
 from .events import Events
 from .explicit import explicit_step
 from .guards import Guards, Trial
-from .history import History
+from .history import History, has_breaks
 from .lanes import POINTER, WHOLE, Routine, Value, polynomial
 from .machine import register_lanes
 from .rosenbrock import rosenbrock_step
@@ -74,6 +74,7 @@ class _Block:
         if system.delays:
             equations.history = History(system, constants, initial, store, capacity)
             self.longest = self.longest.at_most(equations.history.shortest_delay())
+        self.breaks, self.echo = equations.history if has_breaks(system) else None, routine.setting(math.inf)
         self.states = [routine.variable(y) for y in initial]
         self.rates = [routine.variable(0) for _ in initial]
         self.t, self.h, self.edge, self.steps, self.strain = (routine.variable(0) for _ in range(5))
@@ -110,6 +111,9 @@ class _Block:
     def _begin_segment(self, where: Value) -> None:
         t = self.t.get()
         self.edge.set(self.equations.begin_segment(t, where), where)
+        if self.breaks:
+            self.echo.set(self.breaks.next_echo(t), where)
+            self.edge.set(self.edge.get().at_most(self.echo.get()), where)
         if self.resets:
             # Only at the start can a requested time be still unwritten.
             coming = (self.next_time.get() > t).choose(self.next_time.get(), self.routine.reals(self.times[1]))
@@ -222,6 +226,10 @@ class _Block:
         """`moved` are the lanes in which a barrier has changed a state, so that its rates are out of date."""
         self.tolerance.follow([state.get() for state in self.states], where)
         self._fire(where)
+        if self.breaks:
+            t = self.t.get()
+            is_new = (t < self.echo.get()) | (self.events.last.get() if self.events else -t).equals(t)
+            self.breaks.add_break(t, where & is_new & self._running())
         if self.system.recorded and self.events and self.events.conditions:
             t = self.t.get()
             self._record([[state.get()] for state in self.states], t, self.routine.reals(1), t, where)

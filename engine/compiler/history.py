@@ -2,18 +2,28 @@
 
 import math
 
-from ...models.graph import Node
+from ...models.graph import Node, walk
 from ..system import System
 from .lanes import Memory, Value, polynomial
 from .scope import Scope
 from .step import Curve, slope
 
 _TERMS = 5
+# A break returns within this share of the time at which it is due, however the delay is rounded.
+_BLUR = 2e-15
+
+
+def has_breaks(system: System) -> bool:
+    """Whether events or inputs break a state's course at times that no formula gives."""
+    return bool(system.jumps) or any(node.op == "lookup" for node in walk(system.rates))
 
 
 def record_length(system: System) -> int:
-    """Reals per step: its start, one over its length, and a curve for each delayed state."""
-    return 2 + _TERMS * len({delay.state for delay in system.delays.values()})
+    """Reals per step: its start, one over its length, and a curve for each delayed state.
+
+    A last column lists the breaks, of which there are no more than steps.
+    """
+    return 2 + _TERMS * len({delay.state for delay in system.delays.values()}) + has_breaks(system)
 
 
 class History:
@@ -26,6 +36,7 @@ class History:
         self.delays = {time: constants.one(time) for _, time in self.lags.values()}
         self.cursors = {time: routine.variable(routine.whole(0, in_lanes=True)) for time in self.delays}
         self.count = routine.variable(routine.whole(0, in_lanes=True))
+        self.breaks, *self.returned = (routine.variable(self.count.get()) for _ in range(1 + len(self.delays)))
         self.everywhere = routine.reals(0).equals(0)
         # The first record is the time before the start, when each state rests at its initial value.
         zero = routine.reals(0)
@@ -52,6 +63,27 @@ class History:
             self.count[lane] = self.count[lane] + 1
             full[lane] = (self.count[lane] >= self.capacity).choose(1, 0)
         return full.get() > 0
+
+    def add_break(self, t: Value, where: Value) -> None:
+        times = self.routine.variable(t)
+        with self.routine.each_lane(where) as lane:
+            self._record(lane, self.breaks[lane])[self.length - 1] = times[lane]
+            self.breaks[lane] = self.breaks[lane] + 1
+
+    def next_echo(self, t: Value) -> Value:
+        """Just before a break next returns through a delay, or just after. A long step could miss what it caused."""
+        routine, soonest = self.routine, self.routine.reals(math.inf)
+        for delay, cursor in zip(self.delays.values(), self.returned, strict=True):
+            now, wait, due = routine.variable(t), routine.variable(delay), routine.variable(math.inf)
+            with routine.each_lane(self.everywhere) as lane, routine.loop() as go_on_while:
+                due[lane] = now[lane].like(math.inf)
+                go_on_while(cursor[lane] < self.breaks[lane])
+                due[lane] = self._record(lane, cursor[lane])[self.length - 1] + wait[lane]
+                go_on_while(due[lane] * (1 + _BLUR) <= now[lane])
+                cursor[lane] = cursor[lane] + 1
+            early = due.get() * (1 - _BLUR)
+            soonest = soonest.at_most((early > t).choose(early, due.get() * (1 + _BLUR)))
+        return soonest
 
     def look_back(self, t: Value) -> dict[Node, tuple[Value, Value]]:
         """Each lagged value at time `t`, with its slope."""

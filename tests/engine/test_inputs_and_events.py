@@ -123,6 +123,25 @@ def test_a_jump_comes_back_after_the_delay(signals):
     assert_allclose(signals(model, times)[1], expected, atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("rate", "events"),
+    [
+        ("0", "events = { up = { at = 7.3, set = { x = 5 } }, down = { at = 7.301, set = { x = 0 } } }"),
+        ("-200 * x", 'events.up = { when = "z > 7.3", set = { x = "x + 1" } }'),
+        ("u - 200 * x", ""),
+    ],
+)
+def test_a_brief_bump_is_not_lost_in_a_delay(driven, signals, rate, events):
+    text = f"""
+    inputs.u = {{}}
+    states.y = {{ initial = 0, rate = "200 * (lag(x, 5) + lag(x, 11.1))" }}
+    states.x = {{ initial = 0, rate = "{rate}" }}
+    states.z = {{ initial = 0, rate = 1 }}
+    """
+    model = driven(text + events, u=([0, 7.3, 7.301], [0, 1000, 0]))
+    assert_allclose(signals(model, [12, 15, 30], stiff=rate != "0")[0], [0, 1, 2], rtol=1e-7)
+
+
 def test_one_event_sets_off_another_at_once(signals):
     model = loads("""
     states.x = { initial = 0, rate = 0 }

@@ -68,6 +68,16 @@ def test_events_and_totals_in_steps(driven, signals, step):
     assert_allclose(found, [np.array(path)[asked], [0, 0, 0, 7, 7, 7], totals], rtol=1e-9)
 
 
+def test_an_event_that_a_later_one_sets_off_waits_for_the_next_step(signals):
+    model = loads("""
+    step = 1
+    states.x = { initial = 0, next = "x + 2" }
+    events.down = { when = "x > 1", set = { x = -2 } }
+    events.up = { when = "x < -1", set = { x = 3 } }
+    """)
+    assert signals(model, range(4))[0].tolist() == [0, 3, 3, 3]
+
+
 def test_every_summary_of_a_map():
     x = [0.2]
     for _ in range(20):
