@@ -47,7 +47,8 @@ def equilibria(model: str, as_json: bool, **keywords: Any) -> None:
 
     result = equilibria(model, **keywords)
     if as_json:
-        click.echo(to_json(result.points), nl=False)
+        points = [{key: value for key, value in vars(point).items() if value is not None} for point in result]
+        click.echo(to_json(points), nl=False)
         warn([*([] if result.points else [result.verdict.headline]), *result.warnings])
     else:
         show(result, result.folder)

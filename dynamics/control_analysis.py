@@ -66,10 +66,15 @@ def _late_error(output: Floats, setpoint: float) -> float:
 
 
 def checked_output(model: Model, parameter: str, text: str) -> Formula:
+    if model.step or model.events:
+        what = "goes in steps" if model.step else "has events"
+        raise InputError(f"control needs rates that run without a break, and {model.origin} {what}.")
     model.parameter(parameter)
     node = parse(text, "--output")
     if any(term.op == "lag" for term in walk([node])):
         raise InputError("--output cannot hold lag(). Give the lagged value a name under [define], and use that.")
+    if any(term.op == "total" for term in walk([node])) or model.totals.keys() & names_in(*model.expand([node])):
+        raise InputError("--output cannot hold total(), which runs between the rows of a table. Give what it adds up.")
     if unknown := model.columns_in([node]):
         known = [*model.states, *model.definitions, *model.parameters]
         raise InputError(f"--output: {model.origin} has no '{unknown[0]}'. {suggest(unknown[0], known)}")
@@ -121,7 +126,7 @@ def nonlinear_loop(
     seed: int,
 ) -> tuple[Loop, list[str]]:
     """Run the closed loop from the model's initial state, with time running, and judge it where it can rest."""
-    model, times = flow.model, np.linspace(0, until, _POINTS)
+    model, times = flow.stated, np.linspace(0, until, _POINTS)
     closed = closed_loop(model, parameter, output, pid, setpoint, limits, until)
     run = trajectories(closed, times, {}, Settings())
     if run.failures:

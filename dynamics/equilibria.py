@@ -15,7 +15,7 @@ from ..common.types import Bools, Floats
 from ..common.words import Verdict, listed
 from ..models.model import Model
 from .field import Field
-from .roots import rightmost_first, written
+from .roots import exponent, rightmost_first, written
 from .search import find_roots, on_a_continuum, start_count
 from .stability import UNDECIDED, judge
 
@@ -33,23 +33,29 @@ class Equilibrium:
     stable : bool
         True only if small disturbances are shown to die away. `kind` tells "undecided" from unstable.
     eigenvalues : tuple of complex
-        Rightmost first. With a delay, the rightmost of the endlessly many characteristic roots.
+        Rightmost first. With a delay, the rightmost of the endlessly many characteristic roots. For a map, its
+        multipliers, the largest in modulus first.
     kind : str
-        "stable node", "stable spiral", "saddle", "unstable node", "unstable spiral" or "undecided".
+        "stable node", "stable spiral", "saddle", "unstable node", "unstable spiral" or "undecided". For a map whose
+        largest multiplier is negative, "stable alternating" or "unstable alternating".
+    step : float or None
+        The length of a step, if the model is a map.
     """
 
     state: Mapping[str, float]
     stable: bool
     eigenvalues: tuple[complex, ...]
     kind: str
+    step: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "eigenvalues", rightmost_first(self.eigenvalues))
+        object.__setattr__(self, "eigenvalues", rightmost_first(self.eigenvalues, self.step))
 
     @property
     def period(self) -> float | None:
         """The period of the slowest-dying oscillation around it, or None if there is none."""
-        return next((2 * np.pi / root.imag for root in self.eigenvalues if root.imag > 0), None)
+        turnings = (exponent(root, self.step).imag for root in self.eigenvalues)
+        return next((2 * np.pi / turning for turning in turnings if turning > 0), None)
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,11 +117,12 @@ class Equilibria(Displayed):
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each point's number, states, kind and eigenvalues."""
+        """Each point's number, states, kind and eigenvalues, which for a map are called multipliers."""
+        roots = "multipliers" if any(point.step for point in self) else "eigenvalues"
         rows = [
             {"#": number}
-            | apart_from(point.state, "kind", "eigenvalues")
-            | {"kind": point.kind, "eigenvalues": written(point.eigenvalues)}
+            | apart_from(point.state, "kind", roots)
+            | {"kind": point.kind, roots: written(point.eigenvalues)}
             for number, point in enumerate(self, 1)
         ]
         return pd.DataFrame(rows)
@@ -150,17 +157,19 @@ def find_equilibria(flow: Field, seed: int = 0, negative: bool = False) -> Equil
     points, remarks = [], dict[str, list[str]]()
     for number, index in enumerate(order, 1):
         found, state = judged[index], dict(zip(flow.names, roots[index].tolist(), strict=True))
-        points.append(Equilibrium(state, found.word == "stable", found.eigenvalues, found.kind))
+        points.append(Equilibrium(state, found.word == "stable", found.eigenvalues, found.kind, flow.step))
         if spread[index]:
             remark = "one point of a whole line or surface of equilibria; where the model ends depends on its start"
             remarks.setdefault(remark, []).append(str(number))
         elif found.reason:
             remarks.setdefault(f"stability is undecided: {found.reason}", []).append(str(number))
     cautions += [f"Equilibrium {listed(numbers)}: {remark}." for remark, numbers in remarks.items()]
-    if flow.model.delays:
+    if flow.step:
+        notes.append("These are fixed points of a map. One is stable if all its multipliers have a modulus below 1.")
+    elif flow.model.delays:
         notes.append("The delays are taken into account: the eigenvalues are the rightmost characteristic roots.")
     time = flow.time if flow.depends_on_time else None
-    return Equilibria(tuple(points), time, tuple(notes), tuple(cautions), _model=flow.model)
+    return Equilibria(tuple(points), time, tuple(notes), tuple(cautions), _model=flow.stated)
 
 
 def _thinned(flow: Field, roots: Floats) -> tuple[Floats, Bools]:

@@ -61,17 +61,25 @@ def closed_loop(
             f"The output {output.text} follows {parameter} at once, so the loop would have no time to act. "
             "Give an output that depends on it through a state."
         )
+    if model.equilibrium is not None:
+        raise InputError(
+            f"--pid cannot run {model.origin} from its equilibrium: take that out, and give initial values."
+        )
     # As parameters, so that trying other gains compiles nothing.
     settings = {"usual": model.parameters[parameter].value, "setpoint": setpoint, "kp": pid.kp, "ki": pid.ki}
     settings |= {"kd": pid.kd, "smoothing": pid.smoothing, "low": max(limits[0], -1e300), "high": min(limits[1], 1e300)}
     settings["unwinding"] = abs(pid.ki / pid.kp) if pid.kp else 100 / until
     own = {name: symbol(f"PID {name}") for name in settings}
     measured, error = symbol(OUTPUT), own["setpoint"] - symbol(OUTPUT)
-    starts = substitute(model.expand(s.initial.node for s in model.states.values()), {symbol(parameter): own["usual"]})
+
+    def before(formula: Formula) -> Formula:
+        return replace(formula, node=substitute(model.expand([formula.node]), {symbol(parameter): own["usual"]})[0])
+
     states = {
-        name: replace(state, initial=replace(state.initial, node=start), noise=None)
-        for (name, state), start in zip(model.states.items(), starts, strict=True)
+        name: replace(state, initial=before(state.initial), history=state.history and before(state.history), noise=None)
+        for name, state in model.states.items()
     }
+    starts = [state.initial.node for state in states.values()]
     demand = own["usual"] + own["kp"] * error
     if pid.ki:
         # While the input is at a limit the integral is drawn back, or it would wind up and overshoot later.
@@ -97,6 +105,7 @@ def closed_loop(
         parameters=parameters,
         definitions={name: definitions[name] for name in order},
         states=states,
+        inputs={name: about for name, about in model.inputs.items() if name != parameter},
         outputs={},
         scenarios={},
     )

@@ -11,8 +11,10 @@ from ..engine.system import System
 from ..models.graph import TIME, number, substitute, symbol
 from .equilibria import Equilibria
 from .field import Field
+from .roots import exponent
 
 _GRID, _PATH_POINTS, _MOST_PLANES = 161, 3000, 6
+_FEWEST_STEPS, _MOST_STEPS = 30, 300
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,15 @@ def portraits(flow: Field, found: Equilibria) -> list[Portrait]:
     points = np.array([list(point.state.values()) for point in found]).reshape(-1, flow.size)
     centre = points[0] if len(points) else flow.initial
     if flow.size == 1:
-        grid = _window(flow, 0, np.append(points[:12, 0], [*flow.initial, 0]))
-        return [Portrait(flow.names, (grid,), flow.rates(grid[:, None]).T, np.empty((1, 0, 0)), {})]
+        anchors, path = np.append(points[:12, 0], [*flow.initial, 0]), np.empty((1, 0, 0))
+        if flow.step and not flow.model.delays:
+            path = _paths(flow, flow.initial[None], np.arange(_FEWEST_STEPS, dtype=np.float64) * flow.step)
+        grid = _window(flow, 0, np.append(anchors, path[np.abs(path) <= 5 * np.abs(anchors).max()]))
+        return [Portrait(flow.names, (grid,), flow.rates(grid[:, None]).T, path, {})]
     # Closer at first, where a fast state settles.
     times = _duration(flow, found) * np.linspace(0, 1, _PATH_POINTS) ** 2
+    if flow.step:
+        times = np.arange(np.clip(times[-1] // flow.step, _FEWEST_STEPS, _MOST_STEPS)) * flow.step
     own_path = _paths(flow, flow.initial[None], times)
     pairs = [(0, 1), (1, 2), (0, 2)] if flow.size == 3 else [(i, i + 1) for i in range(flow.size - 1)]
     return [_plane(flow, list(pair), centre, points, own_path, times) for pair in pairs[:_MOST_PLANES]]
@@ -75,7 +82,7 @@ def _window(flow: Field, index: int, values: Floats) -> Floats:
 
 def _duration(flow: Field, found: Equilibria) -> float:
     """Long enough to settle on the first equilibrium, but no more than a dozen turns around it."""
-    if not found.points or not found[0].eigenvalues or not (leading := found[0].eigenvalues[0]):
+    if not found.points or not found[0].eigenvalues or not (leading := exponent(found[0].eigenvalues[0], flow.step)):
         return flow.model.until or 10.0
     return min(6 / max(abs(leading.real), 1e-3 * abs(leading)), 12 * (found[0].period or np.inf))
 
@@ -83,12 +90,12 @@ def _duration(flow: Field, found: Equilibria) -> float:
 def _paths(flow: Field, starts: Floats, times: Floats) -> Floats:
     """(state, path, time) of the frozen model."""
     names = [f"start of {name}" for name in flow.names]
-    system = System.of(flow.model)
+    system = System.of(replace(flow.model, equilibrium=None))
     frozen = replace(
         system,
-        initial=tuple(map(symbol, names)),
+        initial=(*map(symbol, names), *system.initial[flow.size :]),
         rates=tuple(substitute(system.rates, {TIME: number(flow.time)})),
-        recorded=system.states,
+        recorded=system.states[: flow.size],
     )
     values = {**flow.model.values, **dict(zip(names, starts.T, strict=True))}
     return solve(frozen, values, len(starts), Settings(1e-6, max_steps=20_000), times).paths

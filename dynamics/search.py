@@ -103,7 +103,10 @@ def _settle(field: Field, points: Floats) -> Floats:
 
 
 def _only_rounded_to_rest(field: Field, roots: Floats) -> Bools:
-    """Far out, a rate such as x exp(-x) is 0 only because the exponential has run out of digits."""
+    """Far out, a rate such as x exp(-x) is 0 only because the exponential has run out of digits.
+
+    So is the change from x to x + 1.
+    """
 
     def saturated(node: Node) -> Node:
         return call("lt", 18 if node.op != "exp" else 700, call("abs", node.args[0]))
@@ -114,7 +117,7 @@ def _only_rounded_to_rest(field: Field, roots: Floats) -> Bools:
         for rate in field.resting_rates
     ]
     suspect = field.evaluate(Grid(tests), roots) > 0
-    if field.is_python:
+    if field.is_python or field.step:
         suspect |= (np.abs(roots) > 100 * field.scale).any(axis=1, keepdims=True)
-    flat = ~(np.abs(field.jacobian(roots)) > 1e-290).any(axis=2)
+    flat = ~(np.abs(field.jacobian(roots)) > (1e-9 if field.step else 1e-290)).any(axis=2)
     return (suspect & flat & (roots != 0)).any(axis=1)  # type: ignore[no-any-return]

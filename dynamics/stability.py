@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..common.types import Bools, Floats
+from ..models.graph import names_in
 from .delay_roots import characteristic_roots
 from .field import NEARLY_ZERO, Field
-from .roots import rightmost_first
+from .roots import Complexes, rightmost_first
 
 UNDECIDED = "undecided"
 _NUDGE, _PAIRS = 1e-7, 4
@@ -16,6 +17,7 @@ _KINK = "the rates have a kink, a jump or no slope there, so no linearisation ho
 _LONG_DELAY = "the delay is too long, beside the model's fastest rate, for every characteristic root to be found"
 _CENTRE = "a pair of eigenvalues lies on the imaginary axis (a centre), so the nonlinear terms decide"
 _FLAT = "an eigenvalue is 0, so the nonlinear terms decide"
+_CIRCLE = "a multiplier has modulus 1, so the nonlinear terms decide"
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,35 @@ def by_delay(field: Field, jacobian: Floats) -> dict[float, Floats]:
     return matrices
 
 
+def _companion(field: Field, jacobian: Floats, one: float) -> Floats:
+    """A map's matrix over its states and their earlier values. `one` is the weight of a value that is passed on."""
+    used, depths = names_in(*field.lagged_rates), np.round(field.delays / (field.step or 1)).astype(int).tolist()
+    places = {(state, 0): state for state in range(field.size)}
+    columns = [own for name, *own in zip(field.signals, field.source, depths, jacobian.T, strict=True) if name in used]
+    for state, depth, _ in columns:
+        for back in range(1, depth + 1):
+            places.setdefault((state, back), len(places))
+    matrix = np.zeros((len(places), len(places)))
+    for (state, back), row in places.items():
+        matrix[row, places[state, max(back - 1, 0)]] = one
+    for state, depth, column in columns:
+        matrix[: field.size, places[state, depth]] += column
+    return matrix
+
+
 def judge(field: Field, point: Floats) -> Stability:
     """Groups of states that feed back on each other are judged apart, so trouble in one leaves the rest decided."""
     linear = linearise(field, point)
-    matrices, nearby = by_delay(field, linear.jacobian), [by_delay(field, other) for other in linear.nearby]
-    broken = sum(by_delay(field, linear.broken.astype(np.float64)).values(), np.zeros(1)) > 0
-    sizes = sum(by_delay(field, linear.sizes).values(), np.zeros(1))
+
+    def arranged(jacobian: Floats, one: float = 1) -> dict[float, Floats]:
+        return {0.0: _companion(field, jacobian, one)} if field.step else by_delay(field, jacobian)
+
+    def growth(roots: Complexes) -> Floats:
+        return np.abs(roots) - 1 if field.step else roots.real
+
+    matrices, nearby = arranged(linear.jacobian), list(map(arranged, linear.nearby))
+    broken = sum(arranged(linear.broken.astype(np.float64), 0).values(), np.zeros(1)) > 0
+    sizes = sum(arranged(linear.sizes).values(), np.zeros(1))
     count, labels = connected_components(broken | (sum(map(np.abs, matrices.values())) > 0), connection="strong")
     roots: list[complex] = []
     growing, shrinking, reason = False, False, ""
@@ -108,21 +133,24 @@ def judge(field: Field, point: Floats) -> Stability:
         reason = reason if complete else _LONG_DELAY
         if not own.size:
             continue
-        leading = own[np.argmax(own.real)]
+        leading, fastest = own[np.argmax(growth(own))], growth(own).max()
         margin = (1e-8 if field.is_python else 1e-10) * np.abs(np.linalg.eigvals(sizes[block])).max()
-        if abs(leading.real) < 1e7 * margin:
+        if abs(fastest) < 1e7 * margin:
             for other in nearby:
                 moved = characteristic_roots({delay: np.nan_to_num(m[block]) for delay, m in other.items()})[0]
-                margin += 3 * abs(moved.real.max(initial=-np.inf) - leading.real) + 1e-30
-        growing |= leading.real > margin
-        shrinking |= bool((own.real < -margin).any())
-        if abs(leading.real) <= margin:
-            reason = reason or (_CENTRE if abs(leading.imag) > margin else _FLAT)
-    return _named(field, rightmost_first(roots), growing, shrinking, reason)
+                margin += 3 * abs(growth(moved).max(initial=-np.inf) - fastest) + 1e-30
+        growing |= fastest > margin
+        shrinking |= bool((growth(own) < -margin).any())
+        if abs(fastest) <= margin:
+            reason = reason or (_CIRCLE if field.step else _CENTRE if abs(leading.imag) > margin else _FLAT)
+    if field.step:
+        # The sign of a rounding error must not pass for an oscillation.
+        roots = [root if abs(root) > 1e-12 else 0 for root in roots]
+    return _named(field, rightmost_first(roots, field.step), growing, shrinking, reason)
 
 
 def _named(field: Field, roots: tuple[complex, ...], growing: bool, shrinking: bool, reason: str) -> Stability:
-    if field.model.delays:
+    if field.model.delays and not field.step:
         # A delay gives endlessly many roots, nearly all of them shrinking.
         most = max(field.size, 4)
         shrinking &= any(root.real < 0 for root in roots[: field.size])
@@ -132,4 +160,5 @@ def _named(field: Field, roots: tuple[complex, ...], growing: bool, shrinking: b
     if growing and shrinking:
         return Stability("saddle", roots)
     shape = "spiral" if abs(roots[0].imag) > 1e-6 * abs(roots[0].real) else "node"
+    shape = "alternating" if field.step and shape == "node" and roots[0].real < 0 else shape
     return Stability(f"{'unstable' if growing else 'stable'} {shape}", roots)

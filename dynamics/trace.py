@@ -19,6 +19,7 @@ from ..models.model import Model
 from .continuation import Curve, Span
 from .equilibria import apart_from
 from .field import Field
+from .roots import exponent
 from .search import find_roots, on_a_continuum, start_count
 from .stability import UNDECIDED, Stability, judge
 
@@ -53,7 +54,8 @@ class Change:
     Attributes
     ----------
     kind : str
-        "fold", "Hopf", "branch point", or "other" at a kink or where stability becomes undecided.
+        "fold", "Hopf", "branch point", or "other" at a kink or where stability becomes undecided. A map has
+        "flip" (period doubling) and "Neimark-Sacker" in place of "Hopf".
     value : float
         The parameter's value.
     state : mapping
@@ -63,7 +65,7 @@ class Change:
     before, after : str
         The stability below and above `value`. At a fold, on either side in the order of the branch's points.
     period : float or None
-        Of the oscillation that is born at a Hopf point.
+        Of the oscillation that is born at a Hopf, flip or Neimark-Sacker point.
     """
 
     kind: str
@@ -195,7 +197,7 @@ def trace_equilibria(flow: Field, span: Span, seed: int = 0, negative: bool = Fa
         tuple(branches),
         tuple(sorted(changes, key=lambda change: change.value)),
         tuple(dict.fromkeys(cautions)),
-        _model=flow.model,
+        _model=flow.stated,
     )
 
 
@@ -226,6 +228,10 @@ def _judged(curve: Curve, position: Floats) -> Stability:
     return judge(curve.field_at(position), curve.state(position))
 
 
+def _leading(curve: Curve, found: Stability) -> complex:
+    return exponent(found.eigenvalues[0], curve.field.step) if found.eigenvalues else complex("nan")
+
+
 def _changes_between(
     curve: Curve, before: Floats, after: Floats, was: str, becomes: str
 ) -> list[tuple[str, Floats, float | None, tuple[str, str]]]:
@@ -239,7 +245,7 @@ def _changes_between(
 
     def growing(position: Floats) -> object:
         found = _judged(curve, position)
-        return found.word if UNDECIDED in (was, becomes) else any(root.real > 0 for root in found.eigenvalues)
+        return found.word if UNDECIDED in (was, becomes) else _leading(curve, found).real > 0
 
     fold = curve.bisect(before, after, rising) if rising(before) != rising(after) else None
     if fold is not None and not 1e-6 < fold[-1] < 1 - 1e-6:
@@ -259,7 +265,11 @@ def _changes_between(
 
 
 def _crossing(curve: Curve, before: Floats, place: Floats, after: Floats) -> tuple[str, float | None]:
-    leading = [(_judged(curve, point).eigenvalues or (complex("nan"),))[0] for point in (before, place, after)]
-    if not abs(leading[1].real) <= 1e-2 * max(abs(leading[0].real), abs(leading[2].real)):
+    leading = [_leading(curve, _judged(curve, point)) for point in (before, place, after)]
+    # A multiplier of 0 is infinitely far from the crossing, and says nothing of how near the others are.
+    if not abs(leading[1].real) <= 1e-2 * max(abs(own.real) for own in leading[::2] if own.real != -np.inf):
         return "other", None
-    return ("Hopf", 2 * np.pi / leading[1].imag) if leading[1].imag > abs(leading[1].real) else ("branch point", None)
+    if not leading[1].imag > abs(leading[1].real):
+        return "branch point", None
+    period, step = 2 * np.pi / leading[1].imag, curve.field.step
+    return "Hopf" if not step else "flip" if np.isclose(period / step, 2) else "Neimark-Sacker", period

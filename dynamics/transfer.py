@@ -110,7 +110,7 @@ class StateSpace:
         """None if the model has no derivative there."""
         linear, signals = linearise(field, point), point[None, field.source]
         b = field.evaluate(Grid(slopes(field.lagged_rates, [parameter])), signals)[0]
-        *c, d = field.evaluate(Grid(slopes([output], [*field.model.signals, parameter])), signals)[0]
+        *c, d = field.evaluate(Grid(slopes([output], [*field.signals, parameter])), signals)[0]
         if linear.broken.any() or not np.isfinite([*b, *c, d]).all():
             return None
         a = by_delay(field, linear.jacobian)

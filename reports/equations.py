@@ -10,6 +10,7 @@ from html import escape
 from ..common.units import SECONDS
 from ..models import Model
 from ..models.graph import Node, walk
+from ..models.model import Density, Event, Formula, State
 from .page import Block, Equations, Items, Section
 
 # A longer expression is shown as it was typed.
@@ -27,6 +28,7 @@ _INFIX = {
     "mul": ("·", 5),
 }
 _NEGATIVE, _FRACTION, _ATOM = 4, 6, 7
+_COMMA = "<mo>,</mo><mspace width='1.5em'></mspace>"
 
 # Markup, and how tightly it holds together.
 _Term = tuple[str, int]
@@ -88,19 +90,67 @@ def typeset(root: Node, text: str) -> str:
     return done[root][0]
 
 
+def _formula(formula: Formula) -> str:
+    return typeset(formula.node, formula.text)
+
+
+def _equal(left: str, formula: Formula) -> str:
+    return f"{left}<mo>=</mo>{_formula(formula)}"
+
+
+def _words(text: str) -> str:
+    return f"<mtext>{escape(text).replace(' ', '&#160;')}</mtext>"
+
+
+def _drawn(name: str, density: Density) -> str:
+    arguments = [typeset(node, density.text) for node in density.arguments]
+    return f"{_name(name)}<mo>&#8764;</mo>{_call(density.family.name, arguments)}"
+
+
+def _state(model: Model, state: State) -> str:
+    name = _name(state.name)
+    if model.step:
+        law = _equal(_call(state.name, [f"<mi>t</mi><mo>+</mo><mn>{model.step:.10g}</mn>"]), state.law)
+    else:
+        law = _equal(
+            f"<mfrac><mrow><mtext>d</mtext>{name}</mrow><mrow><mtext>d</mtext><mi>t</mi></mrow></mfrac>", state.law
+        )
+    if state.noise:
+        law += f"<mo>+</mo>{_bracketed(_formula(state.noise))}<mo>·</mo>{_name('noise')}"
+    start = f"{name}<mtext>(0)</mtext>"
+    parts = [law, _equal(start, state.initial) if model.equilibrium is None else start + _words(" at rest")]
+    if state.history:
+        parts.append(_equal(_call(state.name, ["<mi>t</mi><mo>&lt;</mo><mn>0</mn>"]), state.history))
+    return _COMMA.join(parts)
+
+
+def _event(name: str, event: Event) -> str:
+    triggers = {"when ": event.when, "at t = ": event.at, ", every ": event.every, ", in all ": event.count}
+    trigger = "".join(_words(words) + _formula(formula) for words, formula in triggers.items() if formula)
+    trigger += _words(" times") * bool(event.count) + _words(f"at each row where {event.on} is not 0") * bool(event.on)
+    changes = (f"{_name(key)}<mo>←</mo>{_formula(formula)}" for key, formula in event.changes.items())
+    return _words(f"{name}, ") + trigger + _words(":  ") + _COMMA.join(changes)
+
+
+def _input(model: Model, name: str) -> str:
+    about = model.inputs[name]
+    between = "joined by straight lines" if about.between == "linear" else "each held until the next"
+    if name not in model.driven and not math.isnan(value := model.values[name]):
+        return f"{name} is an input, held at {value:g} where no data supply it."
+    return f"{name} is an input: its values come from the data{f' by {about.by}' * bool(about.by)}, {between}."
+
+
 def equations_section(model: Model) -> Section:
-    lines = [f"{_name(key)}<mo>=</mo>{typeset(own.node, own.text)}" for key, own in model.definitions.items()]
-    for key, state in model.states.items():
-        rate = typeset(state.law.node, state.law.text)
-        if state.noise:
-            rate += f"<mo>+</mo>{_bracketed(typeset(state.noise.node, state.noise.text))}<mo>·</mo>{_name('noise')}"
-        change = f"<mfrac><mrow><mtext>d</mtext>{_name(key)}</mrow><mrow><mtext>d</mtext><mi>t</mi></mrow></mfrac>"
-        start = f"{_name(key)}<mtext>(0)</mtext><mo>=</mo>{typeset(state.initial.node, state.initial.text)}"
-        lines.append(f"{change}<mo>=</mo>{rate}<mo>,</mo><mspace width='1.5em'></mspace>{start}")
-    for key, density in model.observations.items():
-        arguments = [typeset(node, density.text) for node in density.arguments]
-        lines.append(f"{_name(key)}<mo>&#8764;</mo>{_call(density.family.name, arguments)}")
+    lines = [_equal(_name(key), own) for key, own in model.definitions.items()]
+    lines += [_drawn(key, own) + _words(", afresh at each step") for key, own in model.random.items()]
+    lines += [_state(model, state) for state in model.states.values()]
+    if model.equilibrium:
+        held = (_equal(_name(key), own) for key, own in model.equilibrium.items())
+        lines.append(_words("at rest before t = 0, with ") + _COMMA.join(held))
+    lines += [_event(key, own) for key, own in model.events.items()]
+    lines += [_drawn(key, own) for key, own in model.observations.items()]
     blocks: list[Block] = [Equations([f"<math><mrow>{line}</mrow></math>" for line in lines])]
+    blocks += [_input(model, name) for name in model.inputs]
     if model.time_unit:
         blocks.append(f"Time is in {model.time_unit}{'s' * (model.time_unit in SECONDS)}.")
     if model.source:

@@ -36,7 +36,8 @@ def equilibria(
 ) -> Equilibria:
     """Find where a model rests, on the boundary and inside, with the eigenvalues and stability of each point.
 
-    Newton's method runs from many starts, which cannot prove that no equilibrium was missed.
+    Newton's method runs from many starts, which cannot prove that no equilibrium was missed. A map has fixed points,
+    and multipliers for eigenvalues.
 
     Parameters
     ----------
@@ -71,7 +72,7 @@ def equilibria(
     return run_saved(
         Execution.of(keywords),
         Equilibria,
-        flow.model,
+        flow.stated,
         options,
         command,
         lambda _: find_equilibria(flow, seed, negative),
@@ -116,7 +117,7 @@ def trace(
     Returns
     -------
     Trace
-        The branches, and their folds, Hopf points and branch points.
+        The branches, and their folds, Hopf points and branch points; for a map, flips and Neimark-Sacker points.
 
     Raises
     ------
@@ -144,7 +145,7 @@ def trace(
     return run_saved(
         Execution.of(keywords),
         Trace,
-        flow.model,
+        flow.stated,
         options,
         command,
         lambda _: trace_equilibria(flow, span, seed, negative),
@@ -242,7 +243,7 @@ def control(
     if input is None or output is None:
         raise InputError("Give --input, the parameter to move, and --output, the expression to watch.")
     flow, flags = _prepare(model, values, scenario, at)
-    watched, about = checked_output(flow.model, input, output), flow.model.parameter(input)
+    watched, about = checked_output(flow.stated, input, output), flow.model.parameter(input)
     allowed = (about.min, about.max) if limits is None else _interval(limits, "--limits")
     for limit in limits or ():
         about.check(limit, "--limits")
@@ -260,10 +261,10 @@ def control(
                 cautions.append(f"The gains push {output} away from the setpoint. Give them the other sign.")
         elif plant is None:
             raise RunError(f"{cautions[-1]} Try another --equilibrium or --at, or run the loop itself with --pid.")
-        return Control(input, output, plant, loop, (*flow.caveats, *cautions), _model=flow.model)
+        return Control(input, output, plant, loop, (*flow.caveats, *cautions), _model=flow.stated)
 
     options = {"input": input, "output": output, "equilibrium": equilibrium, **options, "at": at, "seed": seed}
-    return run_saved(execution, Control, flow.model, options, command_line("control", **flags, **options), compute)
+    return run_saved(execution, Control, flow.stated, options, command_line("control", **flags, **options), compute)
 
 
 def _prepare(
