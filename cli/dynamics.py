@@ -118,7 +118,7 @@ def control(model: str | None, **keywords: Any) -> None:
 @click.option("--samples", type=int, metavar="N", help="Draws in the search; its check has 8 N.  [default: 1024]")
 @click.option("--free", multiple=True, metavar="NAME", help="Treat a held parameter as uncertain.")
 @flags.ranges
-@flags.together(flags.until, flags.values, flags.scenario, flags.seed, flags.workers, folder)
+@flags.together(flags.until, flags.values, flags.scenario, flags.noise, flags.seed, flags.workers, folder, flags.inputs)
 def schedule(model: str, **keywords: Any) -> None:
     """Find the cheapest decisions that reach a target with a stated probability.
 

@@ -80,7 +80,7 @@ def compare(runs: tuple[str, ...], **keywords: Any) -> None:
 @data
 @click.option("--sets", type=int, default=200, show_default=True, metavar="N", help="How many data sets to simulate.")
 @click.option("--simulate-with", metavar="NAME|FILE", help="Make the data with this other model.")
-@flags.together(flags.seed, flags.values, free, flags.scenario, starts)
+@flags.together(flags.seed, flags.values, free, flags.scenario, flags.noise, starts)
 @click.option(
     "--max-steps", type=int, default=4096, show_default=True, metavar="N", help="The sampler's budget for each fit."
 )

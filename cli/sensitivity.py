@@ -44,6 +44,7 @@ _subject = flags.together(
     flags.values,
     flags.scenario,
     click.option("--output", "outputs", multiple=True, metavar="NAME", help="Only this output.  [default: all]"),
+    flags.inputs,
 )
 _ranges = flags.together(
     click.option("--free", multiple=True, metavar="NAME", help="Vary a parameter that is held."),
@@ -68,7 +69,7 @@ _ranges = flags.together(
 @click.option("--max-samples", type=int, metavar="N", help="Where doubling ends.  [default: within 500,000 runs]")
 @click.option("--second-order", is_flag=True, help="Give an index for each pair too, at about twice the cost.")
 @click.option("--state", "states", multiple=True, metavar="NAME", help="Follow it over time.  [default: the first six]")
-@flags.together(_ranges, flags.running)
+@flags.together(flags.noise, _ranges, flags.running)
 def sobol(model: str, **keywords: Any) -> None:
     """Share out each output's variance among the parameters.
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import csv
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,6 +17,7 @@ from . import flags
 if TYPE_CHECKING:
     from ..common.types import Floats
     from ..dynamics.scenarios import Course
+    from ..models import Model
 
 _POINTS = 201
 _PICTURES = (".png", ".svg", ".pdf")
@@ -37,7 +39,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 @flags.seed
 @click.option("--rtol", type=float, default=1e-8, show_default=True, metavar="X", help="The relative tolerance.")
 @click.option("--atol", type=float, metavar="X", help="The absolute tolerance.  [default: from each state's size]")
-@flags.together(flags.workers, flags.quiet)
+@flags.together(flags.workers, flags.quiet, flags.inputs)
 def simulate(
     model: str,
     times: list[float] | None,
@@ -53,17 +55,17 @@ def simulate(
     atol: float | None,
     workers: int | None,
     progress: bool,
+    data: tuple[str, ...],
+    **reading: Any,
 ) -> None:
     """Print a trajectory as CSV: t, the states and the defined values.
 
     \b
     Example:  lampfit simulate --model lotka_volterra --until 20 --plot hares.png
     """
-    import numpy as np
-
-    from ..dynamics.scenarios import Noise, courses
+    from ..dynamics.scenarios import Course, Noise, courses
     from ..engine.settings import Settings, check_until, worker_count
-    from ..engine.simulation import checked_times
+    from ..engine.simulation import checked_times, default_times
     from ..models import load
 
     loaded = load(model)
@@ -74,9 +76,16 @@ def simulate(
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {plot}: end the name in {', '.join(_PICTURES[:-1])} or {_PICTURES[-1]}.")
     # Rounded, so that the times are the ones that are printed.
-    grid = checked_times([float(f"{t:.15g}") for t in np.linspace(0, end or 0, _POINTS)] if times is None else times)
+    grid = checked_times(
+        [float(f"{t:.15g}") for t in default_times(loaded, end or 0, _POINTS)] if times is None else times
+    )
     settings = Settings(rtol, atol, threads=worker_count(workers))
-    found = courses(loaded, scenarios, values, grid, settings, Noise(not no_noise, paths, step, seed))
+    found, noise = list[Course](), Noise(not no_noise, paths, step, seed)
+    cases = _driven(loaded, scenarios, values, data, reading, float(grid.max()), progress)
+    for label, (driven, own) in cases.items():
+        found += [
+            replace(one, scenario=label or one.scenario) for one in courses(driven, own, values, grid, settings, noise)
+        ]
     if loaded.columns_in(own.node for own in loaded.definitions.values()) or not found[0].values:
         wanted = loaded.columns_in(node for roots in loaded.expressions().values() for node in roots)
         reason = (
@@ -105,10 +114,39 @@ def simulate(
             "and --no-noise the drift alone."
         )
         click.echo(note, err=True)
-    _print(grid, found)
+    by = next((own.by for own in loaded.inputs.values() if own.by and data and not scenarios), None)
+    _print(grid, found, by or "scenario")
 
 
-def _print(times: Floats, found: Sequence[Course]) -> None:
+def _driven(
+    model: Model,
+    scenarios: Sequence[str],
+    values: Mapping[str, float],
+    data: Sequence[str],
+    reading: dict[str, Any],
+    end: float,
+    progress: bool,
+) -> dict[str, tuple[Model, Sequence[str]]]:
+    """By label, each model to run with its scenarios. With tables, there is one for each group in each scenario."""
+    if not data:
+        return {"": (model, scenarios)}
+    from ..engine.tables.columns import Given
+    from ..engine.tables.inputs import beyond_the_rows, drive
+
+    given, said = Given.of(data, reading), list[str]()
+    found: dict[str, tuple[Model, Sequence[str]]] = {}
+    for name in scenarios or [""]:
+        held = {*values, *(model.scenarios[name].values if name in model.scenarios else ())}
+        models, notes, warnings = drive(model, given.tables, given.columns, held)
+        warnings += [line for own in models.values() for line in beyond_the_rows(own, end)]
+        said += [*notes * progress, *(f"Warning: {line}" for line in warnings)]
+        found |= {", ".join(filter(None, [name, group])): (own, [name] * bool(name)) for group, own in models.items()}
+    for line in dict.fromkeys(said):
+        click.echo(line, err=True)
+    return found
+
+
+def _print(times: Floats, found: Sequence[Course], header_of_cases: str) -> None:
     from ..datasets.text_marks import protect
 
     def unused(header: str) -> str:
@@ -122,7 +160,7 @@ def _print(times: Floats, found: Sequence[Course]) -> None:
             if course.bands:
                 columns[unused(f"{name}_lower")], columns[unused(f"{name}_upper")] = course.bands[name]
         if course is found[0]:
-            writer.writerow([unused("scenario")] * several + list(columns))
+            writer.writerow([unused(header_of_cases)] * several + list(columns))
         label = [protect(course.scenario, values_too=False)] * several
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         writer.writerows(label + [repr(cell).removesuffix(".0") for cell in row] for row in rows)

@@ -48,12 +48,17 @@ def courses(
         name: model.with_values(values, None if name == DEFAULT and name not in model.scenarios else name)
         for name in scenarios
     } or {"": model.with_values(values)}
-    noisy = {name: noise.on and has_noise(variant, variant.values) for name, variant in variants.items()}
+    noisy = {
+        name: noise.on and (bool(variant.random) or has_noise(variant, variant.values))
+        for name, variant in variants.items()
+    }
     if (noise.paths or noise.step is not None) and not any(noisy.values()):
         raise InputError(
             f"--paths and --step are for noise, and {model.origin} has none here. Leave them out, or "
             + ("give a state a noise term that is not 0." if noise.on else "leave out --no-noise.")
         )
+    if model.step and noise.step is not None:
+        raise InputError(f"--step is for the noise of a rate, and {model.origin} has steps of its own. Leave it out.")
     found = []
     for name, variant in variants.items():
         paths = noise.paths if noisy[name] else None
@@ -62,7 +67,7 @@ def courses(
             # Bands from the surviving paths alone would look calmer than the model is.
             share = f" on {len(run.failures):,} of {run.count:,} paths" * (run.count > 1)
             where = f" in the scenario {name}" * bool(name)
-            cure = " Try a shorter --step." * run.noisy
+            cure = " Try a shorter --step." * (run.noisy and not model.step)
             raise RunError(
                 f"{model.origin} could not be solved{where}{share}: {run.failures[min(run.failures)]}.{cure}"
             )

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.docstrings import documented
 from ..common.errors import InputError
 from ..common.randomness import generator
 from ..common.types import Floats
@@ -27,6 +28,7 @@ from .solver import solve
 from .status import ENDLESS_CURE, Status
 from .steps import MOST_STEPS
 from .system import System
+from .tables.columns import DataSource, Given, TableKeywords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,6 +50,7 @@ class Trajectories:
     warning: str
 
 
+@documented(TableKeywords)
 def simulate(
     model: ModelSource,
     times: ArrayLike,
@@ -63,6 +66,8 @@ def simulate(
     step: float | None = None,
     seed: int = 0,
     confirm: bool = True,
+    data: DataSource | Sequence[DataSource] | None = None,
+    **keywords: Unpack[TableKeywords],
 ) -> xr.Dataset:
     """Solve a model from t = 0, for one set of parameter values or for many at once.
 
@@ -86,7 +91,8 @@ def simulate(
     defined : bool
         Also give the defined values that need no data column. A model with no states always gives them.
     noise : bool
-        Whether a model with a noise term gives Itô paths. If false, its drift alone is solved.
+        Whether a model with a noise term or random values gives random paths. If false, its drift alone is solved, with
+        each random value at its typical one.
     paths : int, optional
         The number of draws. It must match any list in `parameters`.
     step : float, optional
@@ -96,6 +102,9 @@ def simulate(
     confirm : bool
         Solve a few draws again, the extreme ones among them, more tightly and by the other method. If they disagree,
         all are solved as tightly as it takes. Turn it off in a loop of small calls, whose time it multiplies.
+    data : str, path, DataFrame, Table, or a list of them, optional
+        Tables of the model's inputs. If those go by group, choose one with `where`.
+    **keywords
 
     Returns
     -------
@@ -123,6 +132,8 @@ def simulate(
     model = load(model)
     model = model.with_values(scenario=scenario) if scenario else model
     times = checked_times(times)
+    if data is not None or keywords:
+        model = _driven(model, data, dict(keywords), {*(parameters or ()), *model.changed_values}, float(times.max()))
     settings = Settings(rtol, atol, threads=worker_count(workers))
     found = trajectories(model, times, parameters or {}, settings, defined, noise, paths, step, seed, confirm)
     names = {f"{name}_" if name in ("draw", "time", "failure") else name: name for name in found.values}
@@ -138,6 +149,18 @@ def simulate(
             np.array([found.failures.get(i, "") for i in range(found.count)], dtype=object),
         )
     return dataset
+
+
+def _driven(model: Model, data: Any, keywords: dict[str, Any], held: set[str], end: float) -> Model:
+    from .tables.inputs import beyond_the_rows, drive, only_group
+
+    given = Given.of(data, keywords)
+    for name in keywords:
+        raise TypeError(f"simulate() got an unexpected keyword argument '{name}'")
+    models, _, doubts = drive(model, given.tables, given.columns, held)
+    for doubt in (*doubts, *beyond_the_rows(only_group(models), end)):
+        warnings.warn(doubt, stacklevel=3)
+    return only_group(models)
 
 
 @lru_cache(maxsize=8)

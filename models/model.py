@@ -15,7 +15,7 @@ from ..common.types import Floats
 from .distributions import Distribution
 from .graph import TIME, ZERO, Node, at_time, call, names_in, number, rewrite, substitute, symbol, walk, where
 from .lines import line_of
-from .series import KNOT, NEVER, SLOPE, VALUE, lookup
+from .series import KNOT, NEVER, SLOPE, VALUE, at_steps, lookup
 
 
 @dataclass(frozen=True)
@@ -337,7 +337,8 @@ class Model:
 
     def expand(self, roots: Iterable[Node]) -> list[Node]:
         """The expressions in terms of t, parameters, signals and data columns alone."""
-        return substitute(self._with_totals(roots), self._total_symbols)
+        found = substitute(self._with_totals(roots), self._total_symbols)
+        return at_steps(found) if self.step else found
 
     @cached_property
     def delays(self) -> dict[str, Delay]:

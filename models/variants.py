@@ -88,8 +88,8 @@ def in_groups(model: Model) -> Model:
     return replace(model, parameters={**model.parameters, **added}) if added else model
 
 
-def require_inputs(model: Model, given: Mapping[str, object] | None = None) -> None:
-    for name in model.inputs.keys() - model.driven - set(given or ()):
+def require_inputs(model: Model, given: Iterable[str] = ()) -> None:
+    for name in sorted(model.inputs.keys() - model.driven - set(given)):
         if math.isnan(model.parameters[name].value):
             raise InputError(
                 f"{model.place(f'inputs.{name}')}: this input has no value and no table. Give --data FILE with a "

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from ..common.words import counted, figure
+from ..models.model import Parameter
 from ..sensitivity.results import Analysis, MorrisResult, Ranking, SobolResult, SweepResult
 from ..sensitivity.verdicts import MORRIS_RULE, SOBOL_RULE, morris_negligible, relative, sobol_negligible
 from . import sensitivity_figures as figures
@@ -165,7 +166,7 @@ def _can_be_held(negligible: dict[str, list[str]], rule: str) -> Section:
 def _ranges(result: Ranking) -> Section:
     ranges, meanings = result.ranges.rename(columns={"origin": "range from"}), []
     if result._model:
-        about = [result._model.parameters[name] for name in ranges["parameter"]]
+        about = [result._model.parameters.get(name) or Parameter(name, 0) for name in ranges["parameter"]]
         ranges.insert(4, "unit", [parameter.unit for parameter in about])
         meanings = [
             f"{p.name}: {p.description}" + (f" ({p.source})" if p.source else "")

@@ -22,6 +22,11 @@ class Options:
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     outputs: tuple[str, ...] = ()
     states: tuple[str, ...] = ()
+    # Whether the states' noise terms are followed.
+    noise: bool = False
+    # From the reading of the inputs' tables.
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

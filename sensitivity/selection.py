@@ -11,7 +11,8 @@ from ..common.randomness import generator
 from ..common.types import Floats
 from ..common.words import counted, listed
 from ..models import Model
-from .factors import DEFAULT_SPREAD, Factor, beyond_bounds, from_draws, from_flag, from_model
+from ..models.variants import SEED, require_inputs
+from .factors import DEFAULT_SPREAD, Factor, between, beyond_bounds, from_draws, from_flag, from_model
 from .options import Options, Posterior
 
 _STRONG_CORRELATION, _TRIED = 0.3, 20_000
@@ -35,8 +36,15 @@ def select(model: Model, options: Options, in_play: Collection[str], posterior: 
     if both := sorted(asked & options.values.keys()):
         raise InputError(f"{both[0]} is both held by --set and varied by --free or --range. Choose one.")
     given = {name: from_flag(model.parameters[name], ends) for name, ends in options.ranges.items()}
+    require_inputs(model, given)
     factors, held = [], {}
     for name, parameter in model.parameters.items():
+        if parameter.is_internal:
+            if name in in_play and posterior and name in posterior.draws:
+                factors.append(from_draws(name, posterior.draws[name]))
+            elif name in in_play and name == SEED:
+                factors.append(between(name, 0, 1, "linear", "a seed for each run"))
+            continue
         reason = None if name in asked else _why_held(model, name, options, posterior)
         if reason or name not in in_play:
             held[name] = reason or _UNUSED
@@ -53,7 +61,7 @@ def select(model: Model, options: Options, in_play: Collection[str], posterior: 
         else:
             held[name] = _NO_ROOM
     if not factors:
-        candidates = [name for name in model.parameters if name in in_play]
+        candidates = [name for name in model.parameters if name in in_play and not model.parameters[name].is_internal]
         raise InputError(
             f"{model.origin} leaves nothing to vary: it holds {listed(candidates)}. Give --free {candidates[0]} or "
             f"--range {candidates[0]}=LOW:HIGH, or write {candidates[0]} = {{ value = ..., range = [low, high] }} in "

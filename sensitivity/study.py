@@ -12,14 +12,18 @@ from ..common.words import listed
 from ..engine.noise import has_noise
 from ..engine.outputs import Outputs, OutputValues, choose_outputs
 from ..engine.settings import Settings
+from ..engine.simulation import default_times
+from ..engine.tables.inputs import beyond_the_rows
 from ..models import Model
 from ..models.evaluate import Values
 from ..models.graph import symbol
 from ..models.model import Formula
+from ..models.variants import seeded, with_noise, without_noise
 from .options import Options, Posterior
 from .selection import Selection, select
 
-MOST_STATES_UNASKED, _TIMES = 6, 51
+MOST_STATES_UNASKED, _TIMES, _NOISE_STEPS = 6, 51, 500
+_WITH_NOISE = "sobol and schedule can include it; for a rate's noise term, give them --noise."
 # Solves in one job: a fraction of a second each, and the same for any number of workers.
 _SOLVES_PER_JOB, _PYTHON_SOLVES_PER_JOB = 4096, 256
 
@@ -50,8 +54,8 @@ class Subject:
 
     def drift_warnings(self, varied: Values) -> tuple[str, ...]:
         noisy = any(state.noise for state in self.model.states.values())
-        if noisy and has_noise(self.model, {**self.model.values, **varied}):
-            return ("The model has noise, which is left out: these results are for its drift alone.",)
+        if noisy and not self.model.is_stochastic and has_noise(self.model, {**self.model.values, **varied}):
+            return (f"The model has noise, which is left out: these results are for its drift alone. {_WITH_NOISE}",)
         return ()
 
 
@@ -91,16 +95,32 @@ class Study:
         return replace(self, selection=replace(self.selection, factors=factors))
 
 
-def make_subject(model: Model, options: Options, posterior: Posterior | None) -> Subject:
+def make_subject(model: Model, options: Options, posterior: Posterior | None, keeps_noise: bool = False) -> Subject:
+    """With `keeps_noise`, the seed of the model's noise is one more parameter."""
+    notes, warnings = list(options.notes), list(options.warnings)
     if posterior:
-        fitted = {name: replace(p, value=posterior.values[name]) for name, p in model.parameters.items()}
+        fitted = {name: replace(p, value=posterior.values.get(name, p.value)) for name, p in model.parameters.items()}
         model = replace(model, parameters=fitted)
+        notes, warnings = [*notes, *posterior.notes], [*warnings, *posterior.warnings]
     model = model.with_values(options.values, options.scenario)
+    if options.noise and not model.is_stochastic:
+        if not any(state.noise for state in model.states.values()):
+            raise InputError(f"--noise: no state of {model.origin} has a noise term. Leave it out.")
+        model = with_noise(model, (options.until or model.until or 1) / _NOISE_STEPS)
+    if model.random and not keeps_noise:
+        warnings.append(f"Each random value is held at its typical one, so the noise is left out. {_WITH_NOISE}")
+    model = (
+        without_noise(model)
+        if not keeps_noise
+        else seeded(model)
+        if model.is_stochastic and not model._chance
+        else model
+    )
     formulas = choose_outputs(model, options.outputs)
     if not formulas:
         raise InputError(f'{model.origin} has no outputs. Add [outputs], with a line such as y = "a * b".')
     outputs = Outputs(model, formulas, options.until)
-    notes, warnings = (list(posterior.notes), list(posterior.warnings)) if posterior else ([], [])
+    notes += beyond_the_rows(model, outputs.until or 0)
     if late := outputs.outside_run(model.values):
         problem = f"A run that ends at t = {outputs.until:g} does not hold the times of {listed(late)}"
         if options.outputs or len(late) == len(formulas):
@@ -120,7 +140,8 @@ def make_study(model: Model, options: Options, posterior: Posterior | None = Non
             raise InputError(f"--state: {model.origin} has no state '{name}'. {suggest(name, model.states)}")
     if posterior and not posterior.draws:
         raise InputError("This fit has no posterior to draw from. Repeat it without --method lsq, or give its model.")
-    subject = make_subject(model, options, posterior)
+    # Only Sobol's method follows states over time, and only it can take a factor that has no order.
+    subject = make_subject(model, options, posterior, keeps_noise=over_time)
     selection = select(subject.model, options, subject.parameters_in_play(options.states), posterior)
     notes, states = [*subject.notes, *selection.notes], tuple(dict.fromkeys(options.states))
     if over_time and not states and subject.until is not None:
@@ -128,7 +149,7 @@ def make_study(model: Model, options: Options, posterior: Posterior | None = Non
         if len(model.states) > len(states):
             notes.append(f"The first {len(states)} states are followed over time. Choose others with --state.")
     outputs = Outputs(subject.model, subject.formulas, subject.until, states)
-    times = np.linspace(0, subject.until or 0, _TIMES if states else 0)
+    times = default_times(model, subject.until or 0, _TIMES) if states else np.empty(0)
     drift = subject.drift_warnings({factor.name: factor.low * 0.3 + factor.high * 0.7 for factor in selection.factors})
     warnings = (*subject.warnings, *selection.warnings, *drift)
     return Study(subject, selection, outputs, options.seed, states, times, tuple(notes), warnings)

@@ -16,6 +16,7 @@ from ..engine.outputs import Outputs
 from ..engine.settings import Settings
 from ..engine.workers import Arrays, Workers
 from ..models import Model
+from ..models.variants import require_inputs
 from .factors import beyond_bounds, from_draws, from_model
 from .failures import why_failed
 from .options import Options, Posterior
@@ -41,6 +42,7 @@ def make_sweep(
         raise InputError(f"A sweep takes one or two parameters, not {len(vary)}. Give --vary NAME once or twice.")
     subject = make_subject(model, options, posterior)
     axes = {name: _axis(subject.model, name, given, posterior) for name, given in vary.items()}
+    require_inputs(subject.model, axes)
     for name in axes:
         if name in options.values:
             raise InputError(f"{name} is given to both --set and --vary. Choose one.")
@@ -90,7 +92,9 @@ def run_sweep(sweep: Sweep, workers: Workers) -> SweepResult:
         headline += " Their cells are empty."
     varies = [_varies(*output) for output in zip(values, sizes, strict=True)]
     extremes = tuple(_extremes(grid, list(sweep.axes), *output) for output in zip(outputs.names, varies, strict=True))
-    held = {name: "not swept" for name in model.parameters if name not in sweep.axes}
+    held = {
+        name: "not swept" for name, own in model.parameters.items() if name not in sweep.axes and not own.is_internal
+    }
     fields = subject_fields(subject, held)
     fields["outputs"]["varies"] = varies
     return SweepResult(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..common.types import Bools
 from ..common.words import Verdict, counted, figure, listed
+from ..models.variants import SEED
 from .factors import TAIL
 
 # Half-widths of Sobol's limits: tight enough to stop, and too wide to rank by.
@@ -65,6 +66,8 @@ def sobol_verdict(table: pd.DataFrame, outputs: pd.DataFrame, samples: int, solv
         leaders = _leaders(rows, "ST")
         words = listed(f"{row.parameter} ({row.ST:.2f})" for row in leaders.itertuples())
         points.append(f"{name}: led by {words}.{_interaction(leaders.iloc[0])}")
+        for share in rows.loc[rows["parameter"] == SEED, "ST"].clip(0, 1):
+            points.append(f"{name}: {share:.0%} of its variance is noise, which no knowledge of parameters removes.")
     points += _constants(outputs)
     if widest > _LOOSE:
         return Verdict("The limits are too wide to rank the parameters. Give more samples.", False, tuple(points))

@@ -46,7 +46,13 @@ def _fit() -> Kind[FitResult]:
     from ..fitting.result import FitResult
     from .fit_files import load_fit, save_fit
 
-    return Kind(FitResult, _fit_page, save=save_fit, load=lambda _, folder, model: load_fit(folder, model))
+    return Kind(
+        FitResult,
+        _fit_page,
+        lambda r: {"states": r.fitted.states},
+        save_fit,
+        lambda _, folder, model: load_fit(folder, model),
+    )
 
 
 def _fit_page(fit: FitResult, command: str) -> Page:

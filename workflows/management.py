@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..common.words import listed, several
 from ..dynamics.schedule import Schedule, Uncertainty, find_schedule
 from ..dynamics.schedule_search import Decision, Trial
 from ..engine.outputs import choose_outputs
+from ..engine.tables.columns import DataSource, Given, TableKeywords
 from ..engine.workers import Workers
 from ..models import Model
 from ..models.checks import check_model
@@ -24,12 +26,14 @@ from ..models.functions import FUNCTIONS, REDUCTIONS
 from ..models.graph import substitute, symbol, walk
 from ..models.model import Formula
 from ..models.parser import parse
+from ..models.variants import undriven
 from ..sensitivity import factors
 from ..sensitivity.options import Options, Posterior, checked_count
 from ..sensitivity.selection import broken_bounds, select
 from ..sensitivity.study import make_subject
+from .fit import FitKeywords
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, explains
+from .running import Execution, as_typed, command_line, data_flags, explains, inputs_digest, save_tables
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
@@ -38,7 +42,7 @@ _SAMPLES, _MOST_SAMPLES = 1024, 100_000
 _FEWEST_MISSES = 10
 
 
-@explains()
+@explains(TableKeywords)
 def schedule(
     model: Source,
     *,
@@ -54,11 +58,13 @@ def schedule(
     free: str | Sequence[str] = (),
     ranges: Mapping[str, Sequence[Any]] | None = None,
     seed: int = 0,
-    **keywords: Unpack[RunKeywords],
+    noise: bool = False,
+    data: DataSource | Sequence[DataSource] | None = None,
+    **keywords: Unpack[FitKeywords],
 ) -> Schedule:
     """Find the cheapest decisions that reach a target with a stated probability, and check them on fresh draws.
 
-    A decision is a parameter. The others are uncertain as in `sobol`, but a fit's are drawn together.
+    A decision is a parameter or an input. The others are uncertain as in `sobol`, but a fit's are drawn together.
 
     Parameters
     ----------
@@ -88,6 +94,10 @@ def schedule(
         An uncertain parameter to (low, high), to which "log" or "linear" may be added.
     seed : int
         The seed of the draws and of the search.
+    noise : bool
+        Follow the states' `noise` terms. Values in `[random]` are always drawn.
+    data : str, path, DataFrame, Table, or a list of them, optional
+        Tables of the model's inputs. With a fit, they take over from the fitted inputs at their first row.
     **keywords
 
     Returns
@@ -110,8 +120,11 @@ def schedule(
     >>> lampfit.schedule(model, among={"dose": [1, 2, 3]}, cost="dose", target="kill >= 1").decisions
     {'dose': 2.0}
     """
-    execution, free, values, ranges = Execution.of(keywords), several(free), dict(values or {}), dict(ranges or {})
-    loaded, posterior = open_source(model, free)
+    rest: dict[str, Any] = dict(keywords)
+    tables = Given.of(data, rest)
+    execution, free, values, ranges = Execution.of(rest), several(free), dict(values or {}), dict(ranges or {})
+    opened = open_source(model, free, tables, [*values, *ranges, *(between or ()), *(among or ())], scenario, seed)
+    loaded, posterior = opened.model, opened.posterior
     if posterior and not posterior.draws:
         raise InputError("This fit has no posterior to draw from. Repeat it without --method lsq, or give its model.")
     count, decisions = _sample_count(probability, samples), _decisions(loaded, between or {}, among or {})
@@ -122,8 +135,17 @@ def schedule(
     goals = _goals(loaded, cost, target)
     # The low ends stand in for the decisions while the times in the target are checked against the run.
     lows = {name: low for name, (low, _) in ends.items()}
-    asked = Options(seed, until, scenario, values | lows, outputs=tuple(goals))
-    subject = make_subject(replace(loaded, outputs=goals), asked, posterior)
+    asked = Options(
+        seed,
+        until,
+        scenario,
+        values | lows,
+        outputs=tuple(goals),
+        noise=noise,
+        notes=opened.notes,
+        warnings=opened.warnings,
+    )
+    subject = make_subject(replace(loaded, outputs=goals), asked, posterior, keeps_noise=True)
     in_play = subject.parameters_in_play()
     if idle := [name for name in ends if name not in in_play]:
         raise InputError(f"Neither the target nor the cost depends on {listed(idle)}. Leave it out of the decisions.")
@@ -159,10 +181,13 @@ def schedule(
         "free": free,
         "range": {name: ":".join(map(str, given)) for name, given in ranges.items()},
         "seed": seed,
+        **({"noise": True} if noise else {}),
     }
     typed = as_typed(model, os.fspath(getattr(model, "folder", None) or "FIT_FOLDER") if posterior else MODEL_FILE)
     request = flags | {"posterior": posterior and digest(b"".join(own.tobytes() for own in posterior.draws.values()))}
-    return run_saved(execution, Schedule, held, request, command_line("schedule", model=typed, **flags), compute)
+    command = command_line("schedule", model=typed, **flags, **data_flags(tables))
+    request |= inputs_digest(loaded, tables)
+    return run_saved(execution, Schedule, held, request, command, compute, partial(save_tables, tables.tables))
 
 
 def _sample_count(probability: float, samples: int | None) -> int:
@@ -214,7 +239,7 @@ def _goals(model: Model, cost: str, target: str) -> dict[str, Formula]:
     tests = walk([goals["target"].node], stop=lambda node: node.op not in ("and", "or"))
     if any(node.op not in ("lt", "le", "and", "or") for node in tests):
         raise InputError(f"--target {target!r} is not a condition. Compare with >= or <=, as in 'final(N) <= 10'.")
-    check_model(replace(model, outputs=goals))
+    check_model(replace(undriven(model), outputs=goals))
     return goals
 
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, TypedDict
 
+from ..common.docstrings import Function, documented
 from ..common.errors import suggest
 from ..datasets.text_marks import protect
 from ..engine.settings import worker_count
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from ..datasets import Table
     from ..engine.tables.columns import Given
     from ..models import Model
-
-Verb = TypeVar("Verb", bound=Callable[..., Any])
 
 
 class RunKeywords(TypedDict, total=False):
@@ -53,15 +51,9 @@ class RunKeywords(TypedDict, total=False):
     progress: bool
 
 
-def explains(*groups: type) -> Callable[[Verb], Verb]:
-    """Replace the line `**keywords` of a verb's docstring by the Attributes of these groups and of `RunKeywords`."""
-
-    def fill(verb: Verb) -> Verb:
-        entries = (inspect.cleandoc(group.__doc__ or "").partition("---\n")[2] for group in (*groups, RunKeywords))
-        verb.__doc__ = inspect.cleandoc(verb.__doc__ or "").replace("**keywords", "\n".join(entries))
-        return verb
-
-    return fill
+def explains(*groups: type) -> Callable[[Function], Function]:
+    """As `documented`, with `RunKeywords` last."""
+    return documented(*groups, RunKeywords)
 
 
 @dataclass(frozen=True)

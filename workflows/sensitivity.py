@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from ..common.words import several
+from ..engine.tables.columns import DataSource, Given, TableKeywords
 from ..engine.workers import Workers
 from ..models import Model
 from ..sensitivity.options import Options, Posterior
 from ..sensitivity.study import make_study
 from .folder import MODEL_FILE, digest
-from .running import Execution, RunKeywords, as_typed, command_line, explains
+from .running import Execution, RunKeywords, as_typed, command_line, data_flags, explains, inputs_digest, save_tables
 from .saving import run_saved
 from .sensitivity_source import Source, open_source
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result", bound="Analysis")
 
 
-class SweepKeywords(RunKeywords, total=False):
+class SweepKeywords(RunKeywords, TableKeywords, total=False):
     """What is solved.
 
     Attributes
@@ -39,8 +40,11 @@ class SweepKeywords(RunKeywords, total=False):
         Hold these parameters at these values. This is `--set`.
     outputs : str or sequence of str, optional
         Only these of the model's outputs. By default, all.
+    data : str, path, DataFrame, Table, or a list of them, optional
+        Tables of the model's inputs. With a fit, they take over from the fitted inputs at their first row.
     """
 
+    data: DataSource | Sequence[DataSource] | None
     until: float | None
     scenario: str | None
     values: Mapping[str, float] | None
@@ -69,7 +73,7 @@ class RangeKeywords(SweepKeywords, total=False):
     groups: Mapping[str, Sequence[str]] | None
 
 
-@explains(RangeKeywords, SweepKeywords)
+@explains(RangeKeywords, SweepKeywords, TableKeywords)
 def sobol(
     model: Source,
     *,
@@ -77,6 +81,7 @@ def sobol(
     max_samples: int | None = None,
     second_order: bool = False,
     states: str | Sequence[str] = (),
+    noise: bool = False,
     **keywords: Unpack[RangeKeywords],
 ) -> SobolResult:
     """Share out the variance of each output among the parameters, which are drawn independently.
@@ -93,6 +98,8 @@ def sobol(
         Also give an index for each pair, at nearly twice the cost.
     states : str or sequence of str
         The states whose indices are followed over time. By default, the first six.
+    noise : bool
+        Follow the states' `noise` terms. Those and any `[random]` values are then ranked as "process noise".
     **keywords
 
     Returns
@@ -116,7 +123,7 @@ def sobol(
     >>> sorted(result.indices.nlargest(2, "ST")["parameter"])
     ['alpha', 'beta']
     """
-    call = _Call.of(model, keywords, RangeKeywords, several(states))
+    call = _Call.of(model, keywords, RangeKeywords, several(states), noise)
     study = make_study(call.model, call.options, call.posterior, over_time=True)
     from ..sensitivity.results import SobolResult
     from ..sensitivity.sobol import make_plan, run_sobol
@@ -127,7 +134,7 @@ def sobol(
     return call.run(SobolResult, partial(run_sobol, study, plan), flags)
 
 
-@explains(RangeKeywords, SweepKeywords)
+@explains(RangeKeywords, SweepKeywords, TableKeywords)
 def morris(
     model: Source, *, samples: int | None = None, levels: int = 4, **keywords: Unpack[RangeKeywords]
 ) -> MorrisResult:
@@ -174,7 +181,7 @@ def morris(
     return call.run(MorrisResult, partial(run_morris, study, samples, levels), flags)
 
 
-@explains(SweepKeywords)
+@explains(SweepKeywords, TableKeywords)
 def sweep(
     model: Source, vary: str | Sequence[str] | Mapping[str, ArrayLike | None], **keywords: Unpack[SweepKeywords]
 ) -> SweepResult:
@@ -207,8 +214,8 @@ def sweep(
     from ..sensitivity.results import SweepResult
     from ..sensitivity.sweep import make_sweep, run_sweep
 
-    call = _Call.of(model, keywords, SweepKeywords)
     asked = vary if isinstance(vary, Mapping) else dict.fromkeys(several(vary))
+    call = _Call.of(model, keywords, SweepKeywords, varied=asked)
     plan = make_sweep(call.model, asked, call.options, call.posterior)
     call.execution.say(plan.subject.notes)
     flags = {"vary": {name: ",".join(map(repr, axis.tolist())) for name, axis in plan.axes.items()}}
@@ -226,13 +233,25 @@ class _Call:
     # As given, with any group in brackets.
     free: tuple[str, ...]
     execution: Execution
+    given: Given
 
     @classmethod
-    def of(cls, source: Source, keywords: Mapping[str, Any], known: type, states: tuple[str, ...] = ()) -> _Call:
+    def of(
+        cls,
+        source: Source,
+        keywords: Mapping[str, Any],
+        known: type,
+        states: tuple[str, ...] = (),
+        noise: bool = False,
+        varied: Collection[str] = (),
+    ) -> _Call:
         names = known.__annotations__.keys() - RunKeywords.__annotations__.keys()
         execution = Execution.of({key: value for key, value in keywords.items() if key not in names}, names)
         free = several(keywords.get("free"))
-        model, posterior = open_source(source, free)
+        given = Given.of(keywords.get("data"), dict(keywords))
+        named = [*(keywords.get("values") or ()), *(keywords.get("ranges") or ()), *varied]
+        opened = open_source(source, free, given, named, keywords.get("scenario"))
+        model, posterior = opened.model, opened.posterior
         options = Options(
             seed=keywords.get("seed", 0),
             until=keywords.get("until"),
@@ -243,8 +262,11 @@ class _Call:
             groups={name: several(members) for name, members in (keywords.get("groups") or {}).items()},
             outputs=several(keywords.get("outputs")),
             states=states,
+            noise=noise,
+            notes=opened.notes,
+            warnings=opened.warnings,
         )
-        return cls(source, model, posterior, options, free, execution)
+        return cls(source, model, posterior, options, free, execution, given)
 
     def run(self, kind: type[Result], compute: Callable[[Workers], Result], own_flags: Mapping[str, Any]) -> Result:
         options = self.options
@@ -262,12 +284,15 @@ class _Call:
             "group": {name: ",".join(members) for name, members in options.groups.items()},
             "output": options.outputs,
             "state": options.states,
+            **({"noise": True} if options.noise else {}),
         }
         folder_of_fit = getattr(self.source, "folder", None) or "FIT_FOLDER"
         typed = as_typed(self.source, os.fspath(folder_of_fit) if self.posterior else MODEL_FILE)
-        command = command_line(kind.kind, model=typed, **flags)
-        request = {**flags, "posterior": self._posterior_digest()}
-        return run_saved(self.execution, kind, self.model, request, command, compute)
+        command = command_line(kind.kind, model=typed, **flags, **data_flags(self.given))
+        request = {**flags, "posterior": self._posterior_digest(), **inputs_digest(self.model, self.given)}
+        return run_saved(
+            self.execution, kind, self.model, request, command, compute, partial(save_tables, self.given.tables)
+        )
 
     def _posterior_digest(self) -> str | None:
         if self.posterior is None:

@@ -45,9 +45,12 @@ def read_driver(model: Model, name: str, views: Sequence[TableView], timings: Ma
             lacking = f"time{f' or no {about.by}' * bool(about.by)}"
             raise InputError(f"{view.cell(int(lost.argmax()), name)}: this input's row has no {lacking}. Fill that in.")
         if timing and timing.between is not None and (between := view.kept & ~np.isnan(values) & timing.between).any():
+            if is_dose and values[between].any():
+                row = int((between & (values != 0)).argmax())
+                raise InputError(f"{view.cell(row, name)}: this event lies between two steps. Move it to one of them.")
             view.warnings.append(
-                f"{view.name}: {view.some_rows(between)} of {name} lie between steps, but a step reads an input only at "
-                "its own start. If the step should feel them all, average or add them up first."
+                f"{view.name}: {view.some_rows(between)} of {name} lie between steps, but a step reads an input only "
+                "at its own start. If the step should feel them all, average or add them up first."
             )
         for row in np.flatnonzero(view.kept & ~np.isnan(times)).tolist():
             if (label := labels[row]) is not None:
@@ -85,8 +88,8 @@ def _series(model: Model, name: str, rows: list[_Row], is_dose: bool) -> tuple[F
         *_, view, index = places[int(inside.argmax())]
         how = "the value before holds" if model.inputs[name].between == "step" else "it is interpolated"
         view.warnings.append(
-            f"{view.name}: the input {name} is blank at {inside.sum()} time(s), the first in {view.table.place(index)}, "
-            f"where {how}. If a blank means none, write 0."
+            f"{view.name}: the input {name} is blank at {inside.sum()} time(s), the first in "
+            f"{view.table.place(index)}, where {how}. If a blank means none, write 0."
         )
     return times[~blank], values[~blank]
 
@@ -131,7 +134,7 @@ def drive(
     if not tables:
         return {"": model}, [], []
     drivers, notes, warnings = read_drivers(model, tables, options, held)
-    if absent := [name for name in model.inputs.keys() - drivers.keys() - set(held) - set(model.driven)]:
+    if absent := model.inputs.keys() - drivers.keys() - set(held):
         read_driver(model, min(absent), [TableView(table, options, model) for table in tables], {})
     if len({model.inputs[name].by for name in drivers} - {None}) > 1:
         raise InputError(f"The inputs of {model.origin} go by different columns, which only a fit can pair.")

@@ -26,7 +26,7 @@ def with_later_inputs(
 def make_cases(
     problem: Problem, scenarios: Sequence[str], values: Mapping[str, float], given: Given, notes: list[str]
 ) -> tuple[Problem, dict[str, dict[int, float]], list[str]]:
-    """`values` go on top of each scenario and each table, or else make one case. Adds to `notes`, and gives warnings."""
+    """`values` go on top of each scenario and each table, or else make one case. Adds to `notes`; gives warnings."""
     fitted, warnings = problem.model, list[str]()
     model = settable(
         fitted,

@@ -1,4 +1,4 @@
-"""Check how a noisy model's hidden paths were integrated out, and give its log-likelihood with the error that it has."""
+"""Check how a noisy model's hidden paths were integrated out, and give its log-likelihood with its error."""
 
 from dataclasses import dataclass
 
@@ -118,7 +118,7 @@ def integrate(problem: Problem, values: Floats, estimates: dict[str, Estimate], 
         gap = likelihood.at(values).log_likelihood - found.value
         hidden = Hidden(LAPLACE, gap if error else 0.0, samples, step)
         sentence = "Laplace's method integrated over the hidden states. " + (
-            f"Importance sampling found it off by {gap:+.2f} ± {error:.2f} in the log-likelihood, which is corrected."
+            f"Importance sampling corrected its log-likelihood by {-gap:+.2f} ± {error:.2f}."
             if error
             else "Importance sampling found it to be exact here."
         )

@@ -29,8 +29,8 @@ def carried_on(
     random: np.random.Generator,
     times: Floats | None = None,
 ) -> tuple[Problem, Floats]:
-    """The problem and the (set, slot) draws, with slots for each group's seed and path. Every run of it is then a draw
-    of the whole course. `samples` are the sampler's, if the draws are its own; `times` are those that will be asked for.
+    """The problem and the (set, slot) draws, with slots for each group's seed and path: each run is then a draw of the
+    whole course. `samples` are the sampler's, if the draws are its own; `times` are those that will be asked for.
 
     With the sampler's own random numbers, a filter's path is an exact draw (Andrieu, Doucet and Holenstein 2010,
     doi:10.1111/j.1467-9868.2009.00736.x).

@@ -57,8 +57,9 @@ class HiddenPaths:
         behind = model.parameters_behind(map(symbol, model.states))
         self.columns = sorted({by for name in behind if (by := vector.grouped_by(name))})
         keys = [
-            np.column_stack([np.zeros(s.rows.count, np.int64), *map(s.rows.levels.get, self.columns)]) for s in series
-        ]  # type: ignore[arg-type]
+            np.column_stack([np.zeros(one.rows.count, dtype=np.int64), *(one.rows.levels[c] for c in self.columns)])
+            for one in series
+        ]
         distinct = np.unique(np.concatenate(keys), axis=0)
         self.rows = Rows(len(distinct), {}, {column: distinct[:, i + 1] for i, column in enumerate(self.columns)})
         drafts = [

@@ -172,8 +172,8 @@ def _check_noise(held: Model, options: FitOptions) -> None:
     }
     if not has_noise(held, values):
         raise InputError(
-            f'--noise: {held.origin} has no noise term that is other than 0. Give a state one, as in noise = "sigma * N", '
-            "with sigma estimated or held above 0; or leave --noise out."
+            f"--noise: {held.origin} has no noise term that is other than 0. Give a state one, as in "
+            'noise = "sigma * N", with sigma estimated or held above 0; or leave --noise out.'
         )
     system = System.of(with_noise(held, 1))
     for name in (name for name in names_in(find_edges(system).following) if name in held.parameters):
@@ -188,6 +188,6 @@ def _shared_paths(paths: HiddenPaths) -> list[str]:
             if len(np.unique(np.column_stack([readings.steps, *levels]), axis=0)) < len(readings.steps):
                 return [
                     f"Several rows of {series.name} share a time, and are taken as repeated measurements of one "
-                    'population. If they are of separate ones, give a state by = "COLUMN", so that each has its own path.'
+                    'population. If they are of separate ones, give a state by = "COLUMN", so that each has a path.'
                 ]
     return []
