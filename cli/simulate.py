@@ -86,7 +86,10 @@ def simulate(
         found += [
             replace(one, scenario=label or one.scenario) for one in courses(driven, own, values, grid, settings, noise)
         ]
-    if loaded.columns_in(own.node for own in loaded.definitions.values()) or not found[0].values:
+    if (
+        set(loaded.columns_in(own.node for own in loaded.definitions.values())) - loaded.random.keys()
+        or not found[0].values
+    ):
         wanted = loaded.columns_in(node for roots in loaded.expressions().values() for node in roots)
         reason = (
             f"it needs the data column {', '.join(wanted)}. Fit it and use predict --at, or write t for that column"

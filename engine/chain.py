@@ -54,13 +54,13 @@ def chain_of(system: System) -> Chain:
     stepping = system.stepping
     assert stepping
     draws = {name: replace(own, arguments=tuple(at_steps(own.arguments))) for name, own in stepping.draws.items()}
+    at_first = {name: replace(own, arguments=tuple(at_time(own.arguments, ZERO))) for name, own in draws.items()}
     draws, following = ito_step(system) if stepping.noises else (draws, at_steps(system.rates))
     first, then = (dict(zip(system.states, own, strict=True)) for own in (system.initial, following))
     lags = _add_lags(system, stepping, first, then)
     then = dict(zip(then, substitute(then.values(), lags), strict=True))
     _add_events(system, lags, first, then)
     draws = {name: replace(own, arguments=tuple(substitute(own.arguments, lags))) for name, own in draws.items()}
-    at_first = {name: replace(own, arguments=tuple(at_time(own.arguments, ZERO))) for name, own in draws.items()}
     start = Move(_named_by(at_first, list(first.values())), tuple(at_time(first.values(), ZERO)))
     return Chain(tuple(then), start, Move(draws, tuple(then.values())), lags)
 

@@ -245,7 +245,9 @@ def trajectories(
     require_inputs(model, parameters)
     if not noise:
         model = without_noise(model)
-    elif any(state.noise for state in model.states.values()) and has_noise(model, values):
+    elif not model.step and (
+        model.random or (any(s.noise for s in model.states.values()) and has_noise(model, values))
+    ):
         model = with_noise(model, _noise_step(step, float(ascending[-1])))
     signals: Floats = np.empty((0, count, len(ascending)))
     failures, warning = {}, ""

@@ -68,7 +68,7 @@ class Stepping:
             draws,
             {lag: max(round(delay / step), 1) for lag, delay in delays.items()},
             model._table if model._has_past else None,
-            tuple(map(symbol, (*model.states, *model.random))),
+            tuple(symbol(name) for name in model.signals if name in model.states or name in model.random),
         )
 
     @property

@@ -390,8 +390,7 @@ class FitResult(Displayed):
 
 
 def log_likelihood_text(summary: Summary) -> str:
-    error = summary.log_likelihood_se
-    return f"{summary.log_likelihood:.3f}" if error is None else f"{summary.log_likelihood:.2f} ± {error:.2f}"
+    return f"{summary.log_likelihood:.3f}" + (f" ± {error:.3f}" if (error := summary.log_likelihood_se) else "")
 
 
 def describe(estimate: Estimate) -> str:

@@ -104,11 +104,6 @@ def _check_time(model: Model) -> None:
     for section, entries in (("random", model.random), ("events", model.events), ("equilibrium", model.equilibrium)):
         if (entries or (section == "equilibrium" and entries is not None)) and not model.states:
             raise InputError(f"{model.place(section)}: this needs [states] to act on. Add them, or take it out.")
-    if model.random and not model.step:
-        raise InputError(
-            f"{model.place('random')}: random values are drawn at each step, so they need step = 1 and states with "
-            'next. In continuous time, give a state noise = "sigma", and fit with --noise.'
-        )
     if model.is_python and model.states and (model.events or model.inputs):
         raise InputError(f"{model.origin}: events and inputs need a model file, and not a Python function.")
 
@@ -163,8 +158,16 @@ def _check_equilibrium(model: Model) -> None:
 
 
 def _check_totals(model: Model) -> None:
+    """And the random values, which are as particular about where they stand."""
     for place, roots in model.expressions().items():
         names = names_in(*model.expand(roots))
+        behind = [*names, *(name for key in model.totals.keys() & names for name in names_in(model.totals[key].node))]
+        is_allowed = model.step or place.startswith(("random.", "define.")) or place.endswith(".initial")
+        if not is_allowed and model.random.keys() & behind:
+            raise InputError(
+                f"{model.place(place)}: random values are drawn at each step, so they need step = 1 and states with "
+                'next. In continuous time only an initial value can name one: give the state noise = "sigma" instead.'
+            )
         if place.startswith("observe."):
             for name in (name for name in names if name in model.random):
                 raise InputError(
@@ -228,7 +231,7 @@ def _definitions_behind(model: Model, groups: Iterable[tuple[Node, ...]]) -> set
 
 def _forbid(model: Model, roots: Iterable[Node], place: str, cure: str, allowed: Iterable[str] = ()) -> None:
     """Refuse anything that changes with time, outside of a summary such as final()."""
-    changing = {"t", *model.signals, *model.inputs} - set(allowed)
+    changing = {"t", *model.signals, *model.random, *model.inputs} - set(allowed)
     for node in walk(model.expand(roots), stop=lambda node: node.op in REDUCTIONS):
         if node.op == "name" and node.name in changing:
             name = node.name.split()[0]

@@ -350,8 +350,8 @@ class Model:
 
     @property
     def signals(self) -> tuple[str, ...]:
-        """What a solve gives at each time: the states, their lagged values, the random values and the totals."""
-        return (*self.states, *self.delays, *self.random, *self.totals)
+        """What a solve gives at each time: the states, their lagged values, the random values of a step and the totals."""
+        return (*self.states, *self.delays, *(self.random if self.step else ()), *self.totals)
 
     def input_at(self, name: str, time: Node, field: int = VALUE) -> Node:
         """An input that data supply; or another field of its row."""

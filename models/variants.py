@@ -104,6 +104,15 @@ def with_noise(model: Model, step: float) -> Model:
     return replace(model, _noise_step=step)
 
 
+def with_random_start(model: Model, step: float) -> Model:
+    """In continuous time, random initial values go by the steps of an Itô equation, here without its noise."""
+    if not model.random or model.step or model._noise_step:
+        return model
+    return with_noise(
+        replace(model, states={name: replace(own, noise=None) for name, own in model.states.items()}), step
+    )
+
+
 def without_noise(model: Model) -> Model:
     """Each random value is its distribution's typical one."""
     if not model.is_stochastic:

@@ -18,7 +18,7 @@ from ..models import Model
 from ..models.evaluate import Values
 from ..models.graph import symbol
 from ..models.model import Formula
-from ..models.variants import seeded, with_noise, without_noise
+from ..models.variants import seeded, with_noise, with_random_start, without_noise
 from .options import Options, Posterior
 from .selection import Selection, select
 
@@ -103,10 +103,12 @@ def make_subject(model: Model, options: Options, posterior: Posterior | None, ke
         model = replace(model, parameters=fitted)
         notes, warnings = [*notes, *posterior.notes], [*warnings, *posterior.warnings]
     model = model.with_values(options.values, options.scenario)
-    if options.noise and not model.is_stochastic:
+    step = (options.until or model.until or 1) / _NOISE_STEPS
+    if options.noise and not (model.step or model._noise_step):
         if not any(state.noise for state in model.states.values()):
             raise InputError(f"--noise: no state of {model.origin} has a noise term. Leave it out.")
-        model = with_noise(model, (options.until or model.until or 1) / _NOISE_STEPS)
+        model = with_noise(model, step)
+    model = with_random_start(model, step)
     if model.random and not keeps_noise:
         warnings.append(f"Each random value is held at its typical one, so the noise is left out. {_WITH_NOISE}")
     model = (

@@ -2,7 +2,7 @@
 
 The machine code of both takes: the table; values (slot, set); a key for each set; the plan; room to work; paths (step,
 field, set); results (kind, set); for Laplace's method its windows; the length of a row of sets; the number of sets, of
-steps and of samples; whether to give paths; and for Laplace's method the number of windows.
+steps, of samples, and of paths to give for each set, which for Laplace's method is 0 or 1; and the number of windows.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Filtered:
     """For each set."""
 
     log_likelihood: Floats
-    # (step, field, set): a path given the data, with the states and then the random values that led to them.
+    # (step, field, set and path): paths given the data, with the states and then the random values that led to them.
     paths: Floats
     # For Laplace's method, whether Newton's came to rest. For the particle filter, the first step that no particle
     # could explain, or -1.
@@ -43,7 +43,7 @@ def _call(space: StateSpace, solve: Any, arrays: list[Floats], *wholes: int) -> 
     solve(*(array.ctypes.data for array in (table, *arrays)), *wholes)
 
 
-def by_laplace(space: StateSpace, plan: Plan, values: Floats, keys: Floats, samples: int, keep: bool) -> Filtered:
+def by_laplace(space: StateSpace, plan: Plan, values: Floats, keys: Floats, samples: int, keep: int) -> Filtered:
     """With no `samples` it is the approximation, and else an unbiased estimate."""
     count, steps = len(keys), len(plan.times)
     width = register_lanes() * (2 if len(space.chain.states) <= 3 else 1)
@@ -61,10 +61,10 @@ def by_laplace(space: StateSpace, plan: Plan, values: Floats, keys: Floats, samp
     return Filtered(results[int(samples > 0), :count], paths[..., :count], settled=results[2, :count] > 0)
 
 
-def by_particles(space: StateSpace, plan: Plan, values: Floats, keys: Floats, samples: int, keep: bool) -> Filtered:
+def by_particles(space: StateSpace, plan: Plan, values: Floats, keys: Floats, samples: int, keep: int) -> Filtered:
     count, steps, width, length = len(keys), len(plan.times), 2 * register_lanes(), particles.record_length(space)
     solve = compiled(("particles", space.identity, width), lambda: particles.build_filter(space, width), 7, 5)
-    paths, results = np.empty((steps * keep, length, count)), np.empty((2, count))
+    paths, results = np.empty((steps, length, count * keep)), np.empty((2, count))
     work = np.zeros(particles.work_length(space, samples, steps if keep else 1))
     arrays = [np.ascontiguousarray(values), np.ascontiguousarray(keys), plan.numbers, work, paths, results]
     _call(space, solve, arrays, count, count, steps, samples, keep)

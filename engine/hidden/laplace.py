@@ -25,15 +25,19 @@ from .state_space import StateSpace
 _LAST_PROMISE, _SURE_PROMISE, _MOST_RETREATS = 1e-11, 1e-6, 12
 
 
+def _draws(space: StateSpace) -> int:
+    return max(len(space.chain.start.draws), len(space.chain.step.draws))
+
+
 def _lengths(space: StateSpace) -> tuple[int, int]:
     """For one step: of a path's states, random values and unknowns; and of one unknown's conditional."""
-    states, draws = len(space.chain.states), len(space.chain.step.draws)
+    states, draws = len(space.chain.states), _draws(space)
     return states + 2 * draws, 2 + states + draws
 
 
 def work_length(space: StateSpace, steps: int, width: int) -> int:
     path, conditional = _lengths(space)
-    return steps * width * (2 * path + conditional * len(space.chain.step.draws))
+    return steps * width * (2 * path + conditional * _draws(space))
 
 
 def build_laplace(space: StateSpace, width: int) -> Any:
@@ -66,7 +70,7 @@ class _Block:
         values, keys, plan, self.work, self.paths, self.results, self.windows = map(routine.memory, range(1, 8))
         self.stride, _, self.steps, self.samples, self.keep, self.window_count = map(routine.argument, range(8, 14))
         self.plan = PlanReader(routine, space, plan, lambda slot: values.lanes(slot * self.stride + first))
-        self.key, self.draws = keys.lanes(first).bits(), len(space.chain.step.draws)
+        self.key, self.draws = keys.lanes(first).bits(), _draws(space)
         self.start, self.step = Stage(space.chain.start, ()), Stage(space.chain.step, self.states)
         self.after, self.bends = (
             Quadratic.named(len(self.states)),

@@ -58,7 +58,7 @@ class _Filter:
 
     def _kept(self, step: Value) -> Value:
         """The offset of a step's particles from the resampled ones."""
-        return self.size * (step * self.keep * (record_length(self.space) + 2) + len(self.states))
+        return self.size * (step * self.keep.at_most(1) * (record_length(self.space) + 2) + len(self.states))
 
     def _ancestors(self, step: Value) -> Memory:
         return self.resampled + (self._kept(step) + self.size * record_length(self.space))
@@ -85,8 +85,8 @@ class _Filter:
                 source.set(routine.whole(0))
         self.results[self.index] = total[routine.whole(0)]
         self.results[self.stride + self.index] = lost.get().as_real()
-        with routine.when(self.keep > 0):
-            self._trace_back()
+        with routine.count(0, self.keep) as number:
+            self._trace_back(number)
 
     def _move(self, move: Move, scope: Scope, step: Value, source: Value) -> None:
         draws, states = move.drawn()
@@ -143,12 +143,12 @@ class _Filter:
                 self.resampled[size * field + particle] = moved[size * field + parent.get()]
         return top + elementary.log(routine.reals(mean))
 
-    def _trace_back(self) -> None:
+    def _trace_back(self, number: Value) -> None:
         routine, length = self.routine, record_length(self.space)
-        particle = routine.variable((as_uniform(mixed(self.key, -1)) * self.size.as_real()).truncated())
+        particle = routine.variable((as_uniform(mixed(self.key, -1 - number)) * self.size.as_real()).truncated())
         with routine.count(self.steps - 1, -1, -1) as step:
             with routine.when(self.plan.is_observed(step)):
                 particle.set(self._ancestors(step)[particle.get()].bits())
             for field in range(length):
                 value = self.resampled[self._kept(step) + self.size * field + particle.get()]
-                self.paths[(step * length + field) * self.stride + self.index] = value
+                self.paths[(step * length + field) * self.stride * self.keep + self.index * self.keep + number] = value

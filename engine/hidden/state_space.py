@@ -91,7 +91,7 @@ class StateSpace:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """Those of the chain."""
-        own = {TIME, NEXT_TIME, STEP, *self.resets, *self.chain.states, *self.chain.step.draws}
+        own = {TIME, NEXT_TIME, STEP, *self.resets, *self.chain.states, *self.chain.start.draws, *self.chain.step.draws}
         return tuple(name for name in names_in(*self.moves) if symbol(name) not in own)
 
     @cached_property
@@ -109,7 +109,7 @@ class StateSpace:
 
     @cached_property
     def why_not_laplace(self) -> str | None:
-        for name, own in self.chain.step.draws.items():
+        for name, own in {**self.chain.start.draws, **self.chain.step.draws}.items():
             if not standardised(own.family, own.arguments, ZERO):
                 return f"{name.name} is {'a count' if own.family.domain.whole else own.family.name}"
         if not all(jump.following for jump in self.system.jumps):

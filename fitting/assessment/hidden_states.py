@@ -17,8 +17,8 @@ from ..density.predictive import centre_and_draw
 from ..density.problem import PATH, Problem
 from ..result import STATE_COLUMNS
 
-# Particles: at least so many, as many numbers as fit in a modest memory, and so many of them looked at.
-_PARTICLES, _MOST_NUMBERS, _LOOKED_AT = 8192, 20_000_000, 2048
+# Particles: so many, if their numbers fit in a modest memory; and so many of them looked at.
+_PARTICLES, _MOST_NUMBERS, _LOOKED_AT = 16_384, 20_000_000, 2048
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,11 @@ def one_step_ahead(likelihood: Marginal, values: Floats, random: np.random.Gener
     """
     paths, space = likelihood.paths, likelihood.paths.space
     found = [np.full((6, one.rows.count), np.nan) for one in paths.series]
-    wanted = max(_PARTICLES, likelihood.enough_samples(values[None]) if likelihood.with_particles else 0)
     for index, group in enumerate(paths.groups):
-        count = max(min(wanted, _MOST_NUMBERS // (len(group.plan.times) * (len(space.chain.states) + 4))) // 16, 8) * 16
-        particles = paths.run(index, values[None], True, count, likelihood.salt, keep=True).particles
+        count = (
+            max(min(_PARTICLES, _MOST_NUMBERS // (len(group.plan.times) * (len(space.chain.states) + 4))) // 16, 8) * 16
+        )
+        particles = paths.run(index, values[None], True, count, likelihood.salt, keep=1).particles
         assert particles is not None
         particles = particles[:, :, :: -(-count // min(_LOOKED_AT, max(1_000_000 // likelihood.row_count, 128)))]
         for table, series, observation, readings, rows in zip(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.types import Floats
-from ...common.words import listed
+from ...common.words import figure, listed
 from ..density.marginal import Marginal, log_mean
 from ..density.problem import Problem
 from ..result import LAPLACE, PARTICLE_FILTER, Estimate, Hidden
@@ -14,7 +14,7 @@ _REPLICATES = 16
 # Of the log-likelihood: the error that is aimed for, and one that is too small to call an error.
 _WANTED_ERROR, _EXACT = 0.02, 1e-7
 # In samples times steps, for one log-likelihood: the work of a check, and of the final figure.
-_CHECK_WORK, _FINAL_WORK = 2e6, 3e8
+_CHECK_WORK, _FINAL_WORK = 2e6, 1e8
 # Halving an Itô equation's step may change the log-likelihood by this much. The step is cut no finer than to so many.
 _STEP_ERROR, _MOST_STEPS = 0.05, 20_000
 # The shift of an estimate, in standard errors, above which Laplace's error earns a warning.
@@ -69,7 +69,7 @@ def can_start(problem: Problem) -> Problem:
 def improved(problem: Problem, values: Floats) -> Problem | None:
     """With the other method or a shorter step, if the fit at these values calls for one."""
     likelihood = problem.likelihood
-    if not isinstance(likelihood, Marginal):
+    if not isinstance(likelihood, Marginal) or (likelihood.with_particles and problem.model.step):
         return None
     here, better = estimate(likelihood, values), problem
     if not likelihood.with_particles and here.error > _EXACT:
@@ -109,8 +109,8 @@ def integrate(problem: Problem, values: Floats, estimates: dict[str, Estimate], 
         reason = likelihood.paths.space.why_not_laplace or "Laplace's approximation failed its check"
         hidden = Hidden(PARTICLE_FILTER, None, samples, step)
         sentence = (
-            f"A particle filter integrated over the hidden states, since {reason}. The log-likelihood has a Monte Carlo "
-            f"error of {found.error:.2f}."
+            f"A particle filter integrated over the hidden states, since {reason}. The log-likelihood has a Monte "
+            f"Carlo error of {figure(found.error, 2)}."
         )
         if not samples and estimates:
             sentence += " The estimates and their errors come from a quadratic fitted to its values, and are rough."
@@ -118,7 +118,7 @@ def integrate(problem: Problem, values: Floats, estimates: dict[str, Estimate], 
         gap = likelihood.at(values).log_likelihood - found.value
         hidden = Hidden(LAPLACE, gap if error else 0.0, samples, step)
         sentence = "Laplace's method integrated over the hidden states. " + (
-            f"Importance sampling corrected its log-likelihood by {-gap:+.2f} ± {error:.2f}."
+            f"Importance sampling corrected its log-likelihood by {-gap:+.3f} ± {error:.3f}."
             if error
             else "Importance sampling found it to be exact here."
         )

@@ -18,7 +18,7 @@ from .problem import PATH, Problem
 from .vector import ParameterVector
 
 # With fewer samples to choose among, a path from Laplace's method would lean towards that approximation.
-_FEWEST_TO_CHOOSE_FROM = 32
+_FEWEST_TO_CHOOSE_FROM, _FILTERS_AT_AN_ESTIMATE = 32, 32
 
 
 def carried_on(
@@ -38,17 +38,19 @@ def carried_on(
     paths, values = likelihood.paths, draws[:, : len(likelihood.vector.slots)]
     if times is not None and problem.model._noise_step:
         paths = HiddenPaths(paths.model, paths.vector, paths.series, times)
-    salts = likelihood.salt + np.arange(len(draws)) * (not samples)
-    samples = max(samples or likelihood.enough_samples(values[:1], variance=0.3), _FEWEST_TO_CHOOSE_FROM)
+    # Where all the draws are one estimate, each run of a filter can give many paths.
+    each = -(-len(draws) // _FILTERS_AT_AN_ESTIMATE) if likelihood.with_particles and not samples else 1
+    values = values[::each]
+    salts = likelihood.salt + np.arange(len(values)) * (not samples)
+    samples = max(samples or likelihood.enough_samples(values[:1]), _FEWEST_TO_CHOOSE_FROM)
     model, chain, series = problem.model, paths.space.chain, []
-    drawn = [len(chain.states) + list(chain.step.draws).index(symbol(name)) for name in model.random]
+    drawn = [len(chain.states) + list(chain.step.draws).index(symbol(name)) for name in model.random if model.step]
     for index, group in enumerate(paths.groups):
-        found = paths.run(index, values, likelihood.with_particles, samples, salts, keep=True)
+        found = paths.run(index, values, likelihood.with_particles, samples, salts, keep=each)
         # A step holds the random values that led to it, and a row those that lead on from it.
         fields = np.hstack([found.paths[:, : len(model.states)], np.roll(found.paths[:, drawn], -1, axis=0)])
-        series.append(
-            packed(group.plan.times, np.where(found.log_likelihood > -np.inf, fields, np.nan).transpose(2, 0, 1))
-        )
+        fields = np.where(np.repeat(found.log_likelihood, each) > -np.inf, fields, np.nan)[..., : len(draws)]
+        series.append(packed(group.plan.times, fields.transpose(2, 0, 1)))
     model, first = after_paths(model, np.concatenate(series, axis=None), PATH)
     lengths = np.repeat([own.shape[1] for own in series], len(draws))
     offsets = (first + np.cumsum(lengths) - lengths).reshape(len(series), -1).T

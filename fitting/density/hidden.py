@@ -127,7 +127,7 @@ class HiddenPaths:
         return [name for name in self.space.parameters if name not in self.vector.copies]
 
     def run(
-        self, index: int, values: Floats, with_particles: bool, samples: int, salts: Ints | int = 0, keep: bool = False
+        self, index: int, values: Floats, with_particles: bool, samples: int, salts: Ints | int = 0, keep: int = 0
     ) -> Filtered:
         """One group, at (set, slot) values. The random numbers follow from the values and the salts alone.
 

@@ -147,7 +147,7 @@ class Marginal(Likelihood):
         while samples < most:
             with np.errstate(invalid="ignore"):
                 spreads = np.nan_to_num(
-                    self.replicates(values, samples, -(-48 // len(values))).var(axis=1, ddof=1), nan=1e9
+                    self.replicates(values, samples, -(-32 // len(values))).var(axis=1, ddof=1), nan=1e9
                 )
             if (ratio := float(np.quantile(spreads, 0.6)) / wanted) < 1.5:
                 break
@@ -170,9 +170,9 @@ class Marginal(Likelihood):
     @cached_property
     def _pattern(self) -> Floats:
         """(variant, colour): no move; each colour up; each pair up; and then the same down."""
-        unit = np.eye(self._colours[0].max() + 1)
+        unit = np.eye(self._colours[0].max(initial=-1) + 1)
         up = np.vstack([unit, *(a + b for a, b in combinations(unit, 2))])
-        return np.vstack([0 * unit[0], up, -up])
+        return np.vstack([np.zeros(len(unit)), up, -up])
 
     @property
     def variants(self) -> int:
@@ -183,7 +183,9 @@ class Marginal(Likelihood):
         """Of the smooth form at (set, slot) values, by central differences: its value; the step of each estimated
         slot; and per step, the gradient and minus the Hessian, with every curvature taken as downward."""
         vector, (colours, reaches), count = self.vector, self._colours, self._pattern.shape[1]
-        lower, upper = np.array([natural_bounds(self.model, vector.slots[i].parameter) for i in vector.free]).T
+        lower, upper = (
+            np.array([natural_bounds(self.model, vector.slots[i].parameter) for i in vector.free]).reshape(-1, 2).T
+        )
         free, typical = values[:, vector.free], np.where(vector.initial == 0, 1, np.abs(vector.initial))[vector.free]
         steps = _STEP * np.minimum(np.maximum(np.abs(free), typical), np.minimum(free - lower, upper - free))
         moved = np.repeat(values[:, None], self.variants, axis=1)

@@ -16,7 +16,7 @@ from ...engine.system import System
 from ...models import Model
 from ...models.checks import check_model
 from ...models.graph import names_in, symbol
-from ...models.variants import SEED, undriven, with_noise
+from ...models.variants import SEED, undriven, with_noise, with_random_start
 from ..data.binding import Bound, bind
 from ..data.series import Rows
 from ..options import FitOptions
@@ -139,12 +139,13 @@ def make_problem(model: Model, tables: Sequence[Table], options: FitOptions) -> 
     held = model.with_values({k: v for k, v in options.values.items() if k in model.parameters}, options.scenario)
     if model.step and model.delays:
         model = _with_whole_delays(model, held, options)
-    takes_noise = options.noise and not model.is_stochastic
-    if takes_noise:
+    is_new = not model._noise_step
+    if options.noise and is_new and not (model.step and model.random):
         _check_noise(held, options)
-    data = bind(with_noise(model, 1) if takes_noise else model, tables, options.columns, held.changed_values)
+        model = with_noise(model, 1)
+    data = bind(with_random_start(model, 1), tables, options.columns, held.changed_values)
     model = data.model
-    if takes_noise:
+    if is_new and model._noise_step:
         times = np.unique(np.concatenate([[0], *(series.rows.numbers.get("t", []) for series in data.series)]))
         model = with_noise(model, float(np.median(np.diff(times))) / _STEPS_BETWEEN_ROWS if len(times) > 1 else 1)
     return Problem(model, tuple(tables), options, data, make_vector(model, data, options))
