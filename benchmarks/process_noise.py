@@ -93,8 +93,8 @@ def pypomp(arguments):
         problem = problem_of(name, data).integrated(True, None)
         ours, found = seconds(lambda own=problem: own.likelihood.replicates(own.vector.initial[None], PARTICLES, 8))
         print(
-            f"{name}: pypomp {theirs * 1e3:.0f} ms ({score:.1f}), lampfit {ours / 8 * 1e3:.1f} ms ({found.mean():.1f}), "
-            f"ratio {8 * theirs / ours:.1f}"
+            f"{name}: pypomp {theirs * 1e3:.0f} ms ({score:.1f}), lampfit {ours / 8 * 1e3:.1f} ms "
+            f"({found.mean():.1f}), ratio {8 * theirs / ours:.1f}"
         )
 
 
@@ -141,9 +141,8 @@ def scaling(arguments):
         run = seconds(lambda own=problem: own.likelihood.replicates(own.vector.initial[None], 1024, 1))[0]
         tracemalloc.start()
         whole_fit(data)
-        print(
-            f"{years} years: fit {fit:.2f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB; filter {run * 1e3:.1f} ms"
-        )
+        peak = tracemalloc.get_traced_memory()[1]
+        print(f"{years} years: fit {fit:.2f} s, {peak / 1e6:.0f} MB; filter {run * 1e3:.1f} ms")
         tracemalloc.stop()
 
 

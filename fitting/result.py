@@ -155,9 +155,9 @@ class Hidden:
     method : str
         "Laplace" or "particle filter".
     laplace_error : float or None
-        Laplace's approximation less the log-likelihood, at the estimate, as importance sampling found it.
+        Laplace's approximation less the log-likelihood, at the estimate, as a guided particle filter found it.
     samples : int or None
-        The importance samples or the particles in each of the sampler's estimates. None without sampling.
+        The particles in each of the sampler's estimates. None without sampling.
     step : float or None
         The longest step of an Itô equation.
     """

@@ -350,7 +350,7 @@ class Model:
 
     @property
     def signals(self) -> tuple[str, ...]:
-        """What a solve gives at each time: the states, their lagged values, the random values of a step and the totals."""
+        """What a solve gives at each time: the states, their lags, the random values of a step and the totals."""
         return (*self.states, *self.delays, *(self.random if self.step else ()), *self.totals)
 
     def input_at(self, name: str, time: Node, field: int = VALUE) -> Node:

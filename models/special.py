@@ -11,6 +11,8 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def log(x: Node) -> Node:
+    if x.op == "exp":
+        return x.args[0]
     return number(math.log(x.value)) if x.op == "number" and x.value > 0 else call("log", x)
 
 

@@ -7,9 +7,10 @@ import math
 from collections.abc import Callable
 
 from . import elementary
-from .lanes import Routine, Value
+from .lanes import Routine, Value, polynomial
 
 _GOLDEN = 0x9E3779B97F4A7C15
+_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
 # Counts are found by inversion below this mean, and by rejection from there on.
 _SMALL_MEAN, _MOST_TRIES = 16, 120
 
@@ -24,6 +25,11 @@ def mixed(bits: Value, number: Value | int) -> Value:
     bits = (bits ^ (bits >> 30)) * _signed(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> 27)) * _signed(0x94D049BB133111EB)
     return bits ^ (bits >> 31)
+
+
+def apart(number: Value) -> Value:
+    """Added to a key, it gives streams that share no draw with those of any other number below 2^24."""
+    return number * _signed(_GOLDEN << 40)
 
 
 def as_uniform(bits: Value) -> Value:
@@ -42,8 +48,12 @@ class Stream:
         return as_uniform(mixed(self.start, self.used))
 
     def normal(self) -> Value:
-        radius = (elementary.log(self.uniform()) * -2).intrinsic("sqrt")
-        return radius * elementary.sine(self.routine, (self.uniform() - 0.5) * math.pi)
+        """Box and Muller's, with 42 bits for the radius, which reach 7.7, and 22 for the angle."""
+        self.used += 1
+        bits = mixed(self.start, self.used)
+        radius = (elementary.log(as_uniform(bits | 1 << 21)) * -2).intrinsic("sqrt")
+        angle = (as_uniform(bits << 42 | 1 << 41) - 0.5) * math.pi
+        return radius * angle * polynomial(angle * angle, _SINE)
 
     def _until_accepted(self, wanted: Value, propose: Callable[[], tuple[Value, Value]]) -> Value:
         routine, first = self.routine, self.start

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.types import Floats, Ints
+from ...models.evaluate import Formulas
 from ...models.graph import TIME, Node, symbol
 from ..compiler.lanes import Memory, Routine, Value
 from ..compiler.scope import Scope
@@ -68,6 +69,8 @@ def make_plan(space: StateSpace, slots: Sequence[int], grid: Floats, readings: S
             known[window_of(total)] = np.array([windows.get(window, -1) for window in ends], dtype=np.float64)
     tables, offset = [], len(slots) + count * point_length(space)
     for observation, own, known in zip(space.observations, readings, fields, strict=True):
+        terms = zip(observation.settled, Formulas(observation.settled.values())(known), strict=True)
+        known |= {name: np.broadcast_to(value, len(own.steps)) for name, value in terms}
         names = [*(node.name for node in ROW_HEAD), *observation.numbers, *observation.parameters]
         tables.append(np.column_stack([known[name] for name in names]).ravel())
         columns += [

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...models.graph import TIME, ZERO, Node, call, fingerprint, names_in, substitute, symbol, walk, where
+from ...models.graph import TIME, ZERO, Node, call, depending_on, fingerprint, names_in, substitute, symbol, walk, where
 from ...models.model import Density
 from ...models.symbolic import log_density, log_tail, standardised
 from ..chain import NEXT_TIME, Chain, Move, chain_of
@@ -24,6 +24,8 @@ class Observation:
     # What each row holds after its head: numbers, and then the slots of parameters.
     numbers: tuple[str, ...]
     parameters: tuple[str, ...]
+    # Those of the numbers that are terms of a row's data alone, such as the log of a factorial.
+    settled: Mapping[str, Node]
 
     @property
     def row_length(self) -> int:
@@ -77,10 +79,23 @@ class StateSpace:
             node = log_density(density.family, OBSERVED, floored)
             if has_limits and (tail := log_tail(density.family, OBSERVED, SIDE, floored)):
                 node = where(SIDE, tail, node)
+            node, settled = self._settle(node)
             names = [name for name in names_in(node) if name not in known]
             numbers = tuple(name for name in names if name not in self.model_parameters)
-            found.append(Observation(node, tuple(floored), numbers, tuple(n for n in names if n not in numbers)))
+            found.append(
+                Observation(node, tuple(floored), numbers, tuple(n for n in names if n not in numbers), settled)
+            )
         return found
+
+    def _settle(self, root: Node) -> tuple[Node, dict[str, Node]]:
+        unsettled = depending_on([root], [TIME, *self.chain.states, *map(symbol, self.model_parameters)])
+        terms = [
+            node
+            for node in walk([root], stop=lambda node: node not in unsettled)
+            if node.args and node not in unsettled
+        ]
+        names = {node: symbol(f"row's term {index}") for index, node in enumerate(terms)}
+        return substitute([root], names)[0], {name.name: node for node, name in names.items()}
 
     @cached_property
     def moves(self) -> list[Node]:

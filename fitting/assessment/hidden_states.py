@@ -18,7 +18,7 @@ from ..density.problem import PATH, Problem
 from ..result import STATE_COLUMNS
 
 # Particles: so many, if their numbers fit in a modest memory; and so many of them looked at.
-_PARTICLES, _MOST_NUMBERS, _LOOKED_AT = 16_384, 20_000_000, 2048
+_PARTICLES, _MOST_NUMBERS, _LOOKED_AT = 8192, 20_000_000, 2048
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,7 @@ def one_step_ahead(likelihood: Marginal, values: Floats, random: np.random.Gener
             max(min(_PARTICLES, _MOST_NUMBERS // (len(group.plan.times) * (len(space.chain.states) + 4))) // 16, 8) * 16
         )
         particles = paths.run(index, values[None], True, count, likelihood.salt, keep=1).particles
-        assert particles is not None
-        particles = particles[:, :, :: -(-count // min(_LOOKED_AT, max(1_000_000 // likelihood.row_count, 128)))]
+        particles = particles[:, :, :: -(-count // min(_LOOKED_AT, max(100_000 // likelihood.row_count, 256)))]
         for table, series, observation, readings, rows in zip(
             found, paths.series, space.observations, group.plan.readings, group.members, strict=True
         ):

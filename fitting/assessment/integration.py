@@ -103,7 +103,7 @@ def _needs_finer_steps(problem: Problem, values: Floats, here: Estimated) -> tup
 def integrate(problem: Problem, values: Floats, estimates: dict[str, Estimate], samples: int | None) -> Integration:
     """`samples` are those of each of the sampler's estimates."""
     likelihood, step, warnings = _marginal(problem), problem.model._noise_step, []
-    found = estimate(likelihood, values, _FINAL_WORK if likelihood.with_particles else 10 * _CHECK_WORK)
+    found = estimate(likelihood, values, _FINAL_WORK if likelihood.with_particles else 2 * _CHECK_WORK)
     error = None if found.error <= _EXACT else found.error
     if likelihood.with_particles:
         reason = likelihood.paths.space.why_not_laplace or "Laplace's approximation failed its check"
@@ -118,9 +118,9 @@ def integrate(problem: Problem, values: Floats, estimates: dict[str, Estimate], 
         gap = likelihood.at(values).log_likelihood - found.value
         hidden = Hidden(LAPLACE, gap if error else 0.0, samples, step)
         sentence = "Laplace's method integrated over the hidden states. " + (
-            f"Importance sampling corrected its log-likelihood by {-gap:+.3f} ± {error:.3f}."
+            f"A guided particle filter corrected its log-likelihood by {-gap:+.3f} ± {error:.3f}."
             if error
-            else "Importance sampling found it to be exact here."
+            else "A guided particle filter found it to be exact here."
         )
         if error and not samples and (shifted := _shifted(likelihood, values, estimates)):
             warnings.append(
@@ -154,7 +154,7 @@ def _shifted(likelihood: Marginal, values: Floats, estimates: dict[str, Estimate
     moves = np.zeros((len(known), len(values)))
     moves[:, likelihood.vector.free[known]] = covariance / np.sqrt(np.diag(covariance))[:, None] * steps[known] / 2
     sets = np.vstack([values + moves, values - moves])
-    exact = likelihood.replicates(sets, max(int(_CHECK_WORK / likelihood.steps / len(sets)) // 16 * 2, 2), 8)
+    exact = likelihood.replicates(sets, max(int(_CHECK_WORK / likelihood.steps / len(sets)) // 128 * 16, 16), 8)
     gaps, noise = (
         log_mean(exact) - likelihood.terms(sets, 0).sum(axis=1),
         exact.var(axis=1).reshape(2, -1).sum(axis=0) / 8,

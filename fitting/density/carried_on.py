@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.types import Floats
+from ...engine.hidden.particles import LANES
 from ...models import Model
 from ...models.graph import symbol
 from ...models.series import packed
@@ -17,8 +18,7 @@ from .marginal import Marginal
 from .problem import PATH, Problem
 from .vector import ParameterVector
 
-# With fewer samples to choose among, a path from Laplace's method would lean towards that approximation.
-_FEWEST_TO_CHOOSE_FROM, _FILTERS_AT_AN_ESTIMATE = 32, 32
+_FILTERS_AT_AN_ESTIMATE = 32
 
 
 def carried_on(
@@ -39,10 +39,10 @@ def carried_on(
     if times is not None and problem.model._noise_step:
         paths = HiddenPaths(paths.model, paths.vector, paths.series, times)
     # Where all the draws are one estimate, each run of a filter can give many paths.
-    each = -(-len(draws) // _FILTERS_AT_AN_ESTIMATE) if likelihood.with_particles and not samples else 1
+    each = -(-len(draws) // _FILTERS_AT_AN_ESTIMATE) if not samples else 1
     values = values[::each]
     salts = likelihood.salt + np.arange(len(values)) * (not samples)
-    samples = max(samples or likelihood.enough_samples(values[:1]), _FEWEST_TO_CHOOSE_FROM)
+    samples = max(samples or likelihood.enough_samples(values[:1]), -(-2 * each // LANES) * LANES)
     model, chain, series = problem.model, paths.space.chain, []
     drawn = [len(chain.states) + list(chain.step.draws).index(symbol(name)) for name in model.random if model.step]
     for index, group in enumerate(paths.groups):

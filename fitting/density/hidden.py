@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...common.types import Bools, Floats, Ints
-from ...engine.hidden.filters import Filtered, by_laplace, by_particles
+from ...engine.hidden.filters import Filtered, approximate, run_filter
 from ...engine.hidden.plan import Plan, Readings, make_plan, share_windows
 from ...engine.hidden.state_space import FLOOR, OBSERVED, SIDE, StateSpace
 from ...engine.settings import Settings
@@ -126,24 +126,30 @@ class HiddenPaths:
     def _resting(self) -> list[str]:
         return [name for name in self.space.parameters if name not in self.vector.copies]
 
+    def _columns(self, group: Group, values: Floats) -> Floats:
+        if not self.system.rest:
+            return values.T
+        given = {name: values[:, slot] for name, slot in group.slots.items()}
+        found = equilibrium(self.system.rest, given, len(values), Settings(1e-10), float(group.plan.times[-1]))[0]
+        return np.vstack([values.T, *(found[name] for name in self._resting)])
+
+    def approximate(self, index: int, values: Floats) -> Floats:
+        """Laplace's approximation for one group, at (set, slot) values."""
+        return approximate(self.space, self.groups[index].plan, self._columns(self.groups[index], values))[0]
+
     def run(
-        self, index: int, values: Floats, with_particles: bool, samples: int, salts: Ints | int = 0, keep: int = 0
+        self, index: int, values: Floats, is_plain: bool, samples: int, salts: Ints | int = 0, keep: int = 0
     ) -> Filtered:
-        """One group, at (set, slot) values. The random numbers follow from the values and the salts alone.
+        """A filter, plain or guided. Its random numbers follow from the values and the salts alone.
 
         So an estimate is the same wherever and whenever it is made, yet independent of that at any other values, which
         is what a pseudo-marginal sampler needs (Andrieu and Roberts 2009, doi:10.1214/07-AOS574).
         """
-        group, columns = self.groups[index], values.T
-        if self.system.rest:
-            given = {name: columns[slot] for name, slot in group.slots.items()}
-            found = equilibrium(self.system.rest, given, len(values), Settings(1e-10), float(group.plan.times[-1]))[0]
-            columns = np.vstack([columns, *(found[name] for name in self._resting)])
-        bits = np.ascontiguousarray(values).view(np.uint64)
+        group, bits = self.groups[index], np.ascontiguousarray(values).view(np.uint64)
         weights = np.random.default_rng(index).integers(2**63, size=bits.shape[1] + 1, dtype=np.uint64) * 2 + 1
         keys = (bits ^ (bits >> 29)) @ weights[1:] + weights[:1] * (np.asarray(salts, dtype=np.uint64) + np.uint64(1))
-        method = by_particles if with_particles else by_laplace
-        return method(self.space, group.plan, columns, ((keys >> 2) ^ (keys & 3)).view(np.float64), samples, keep)
+        keys = ((keys >> 2) ^ (keys & 3)).view(np.float64)
+        return run_filter(self.space, group.plan, self._columns(group, values), keys, samples, keep, not is_plain)
 
 
 def _floor(series: Series) -> float:

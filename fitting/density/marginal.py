@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...common.types import Floats, Ints
-from ...engine.hidden.filters import SAMPLE_GRAIN
+from ...engine.hidden.particles import LANES
 from ...engine.settings import Settings
 from ...models import Model
 from ...models.distributions.base import REAL, Distribution, Domain, Numbers
@@ -30,9 +30,9 @@ from .vector import ParameterVector
 
 _STEP = 2e-4
 # The variance of the log of an estimate that the sampler is given. About 1 is best for a particle filter (Doucet et al.
-# 2015, doi:10.1093/biomet/asu075); importance samples are cheap beside the approximation that they start from.
-_VARIANCE = {True: 1.0, False: 0.15}
-FEWEST_SAMPLES = {True: 8 * SAMPLE_GRAIN, False: 4}
+# 2015, doi:10.1093/biomet/asu075); guided ones are few, and cheap beside the guide.
+_VARIANCE = {True: 1.0, False: 0.3}
+FEWEST_SAMPLES = {True: 8 * LANES, False: LANES}
 # In samples times steps, for one estimate.
 _MOST_WORK = 4_000_000
 
@@ -114,6 +114,8 @@ class Marginal(Likelihood):
         samples, salts = samples or self.particles * self.with_particles, salts + self.salt
         found = [
             self.paths.run(index, values, self.with_particles, samples, salts).log_likelihood
+            if samples
+            else self.paths.approximate(index, values)
             for index in range(len(self.paths.groups))
         ]
         table = np.column_stack(found + ([self._others.total(values, QUICK)[0]] if self._others else []))
@@ -127,7 +129,7 @@ class Marginal(Likelihood):
             return "a row that no hidden state reaches cannot occur. Check [observe] and the starting values."
         for index, group in enumerate(self.paths.groups):
             lost = self.paths.run(index, values[None], True, 4096).lost
-            if lost is not None and lost[0] >= 0:
+            if lost[0] >= 0:
                 return (
                     f"no path of the model can give what was observed at t = {group.plan.times[lost[0]]:g}. Look at "
                     "lampfit simulate --paths 100, and check the starting values and that a count's n is whole."
@@ -142,7 +144,7 @@ class Marginal(Likelihood):
     def enough_samples(self, values: Floats, least: int = 0, variance: float | None = None) -> int:
         """For estimates of that variance at most of the (set, slot) values; by default, for the sampler."""
         samples, wanted = max(least, self.particles), variance or _VARIANCE[self.with_particles]
-        most, grain = max(_MOST_WORK // self.steps, samples), SAMPLE_GRAIN if self.with_particles else 2
+        most = max(_MOST_WORK // self.steps, samples)
         values = values[np.unique(np.linspace(0, len(values) - 1, 16).astype(np.int64))]
         while samples < most:
             with np.errstate(invalid="ignore"):
@@ -151,7 +153,7 @@ class Marginal(Likelihood):
                 )
             if (ratio := float(np.quantile(spreads, 0.6)) / wanted) < 1.5:
                 break
-            samples = -(-min(int(samples * min(ratio, 4)), most) // grain) * grain
+            samples = -(-min(int(samples * min(ratio, 4)), most) // LANES) * LANES
         return samples
 
     @cached_property
