@@ -13,6 +13,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.types import Bools, Floats
 from ..common.words import figure, listed
+from ..models.bounds import beyond_bounds
 from ..models.checks import MAX_LAG
 from ..models.derivatives import derivatives
 from ..models.evaluate import Formulas
@@ -188,7 +189,7 @@ class Field:
     @property
     def caveats(self) -> list[str]:
         """What was set aside in order to speak of equilibria at all."""
-        found = []
+        found = beyond_bounds(self.stated, {})
         if self.is_python:
             found.append(
                 f"The function was called with t = {figure(self.time)} (at= chooses the time). If it uses t, "

@@ -10,6 +10,7 @@ from ..common.types import Floats
 from ..engine.noise import has_noise
 from ..engine.settings import Settings
 from ..engine.simulation import trajectories
+from ..models.bounds import beyond_bounds
 from ..models.model import Model
 
 # Stands for the file's own values, unless the file has a scenario of this name.
@@ -75,5 +76,6 @@ def courses(
             middle = {key: np.median(each, axis=0) for key, each in run.values.items()}
             ensemble = run.values if (noise.paths or 1) > 1 else {}
             bands = {key: np.quantile(each, _BAND, axis=0) for key, each in ensemble.items()}
-        found.append(Course(name, middle, bands, run.noisy, run.rtol, run.warning))
+        warning = " ".join(filter(None, [run.warning, *beyond_bounds(variant, {})]))
+        found.append(Course(name, middle, bands, run.noisy, run.rtol, warning))
     return found

@@ -114,7 +114,7 @@ _CENTRES: dict[str, Callable[..., Node]] = {
 }
 
 
-def _parts(family: Distribution, arguments: Sequence[Node]) -> list[tuple[Distribution, Sequence[Node]]]:
+def components(family: Distribution, arguments: Sequence[Node]) -> list[tuple[Distribution, Sequence[Node]]]:
     """The components of a compound family, whose weight is its first argument."""
     found, first = [], 1
     for component in getattr(family, "components", ()):
@@ -144,7 +144,7 @@ def _if_valid(family: Distribution, arguments: Sequence[Node], value: Node, othe
 
 def log_density(family: Distribution, x: Node, arguments: Sequence[Node]) -> Node:
     """For an x that the family allows. Minus infinity, or NaN, where the arguments are impossible."""
-    if parts := _parts(family, arguments):
+    if parts := components(family, arguments):
         terms = [log_density(own, x, given) for own, given in parts]
         first, second = terms if len(parts) > 1 else (where(x, -math.inf, 0), *terms)
         top = call("max", first, second)
@@ -171,7 +171,7 @@ def drawn(family: Distribution, arguments: Sequence[Node], streams: Iterator[int
     def draw(kind: str, *given: Node) -> Node:
         return call(f"draw {kind}", KEY, next(streams), *given)
 
-    if parts := _parts(family, arguments):
+    if parts := components(family, arguments):
         values = [drawn(own, given, streams) for own, given in parts]
         value = where(call("lt", draw("uniform"), arguments[0]), *[ZERO, *values][-2:])
     else:
@@ -180,8 +180,8 @@ def drawn(family: Distribution, arguments: Sequence[Node], streams: Iterator[int
 
 
 def centre(family: Distribution, arguments: Sequence[Node]) -> Node:
-    """The mean, or the median of a skewed or heavy-tailed family."""
-    if parts := _parts(family, arguments):
+    """The mean; or, of a skewed or heavy-tailed family, the median or the harmonic mean."""
+    if parts := components(family, arguments):
         first, second = [ZERO, *(centre(own, given) for own, given in parts)][-2:]
         return arguments[0] * first + (ONE - arguments[0]) * second
     return _CENTRES[family.name](*arguments) if family.name in _CENTRES else arguments[family.location or 0]

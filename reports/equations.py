@@ -5,12 +5,15 @@ the brackets of a - (b - c).
 """
 
 import math
+from collections.abc import Sequence
 from html import escape
 
 from ..common.units import SECONDS
 from ..models import Model
+from ..models.distributions import Distribution
 from ..models.graph import Node, walk
 from ..models.model import Density, Event, Formula, State
+from ..models.symbolic import components
 from .page import Block, Equations, Items, Section
 
 # A longer expression is shown as it was typed.
@@ -103,8 +106,11 @@ def _words(text: str) -> str:
 
 
 def _drawn(name: str, density: Density) -> str:
-    arguments = [typeset(node, density.text) for node in density.arguments]
-    return f"{_name(name)}<mo>&#8764;</mo>{_call(density.family.name, arguments)}"
+    def law(family: Distribution, arguments: Sequence[Node]) -> str:
+        parts = [law(*part) for part in components(family, arguments)]
+        return _call(family.name, [typeset(node, density.text) for node in arguments[: 1 if parts else None]] + parts)
+
+    return f"{_name(name)}<mo>&#8764;</mo>{law(density.family, density.arguments)}"
 
 
 def _state(model: Model, state: State) -> str:

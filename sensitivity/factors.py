@@ -1,7 +1,7 @@
 """A varied parameter, and the map from the unit interval to its values. Every design is drawn in the unit cube."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.types import Floats
 from ..models import Model
-from ..models.evaluate import Formulas, Values
+from ..models.evaluate import Formulas
 from ..models.model import Density, Parameter
 
 # What an open end loses where a finite one is needed: Morris and sweeps visit the ends themselves.
@@ -106,23 +106,6 @@ def _from_prior(model: Model, parameter: Parameter, prior: Density) -> Factor:
             f"Give --range {parameter.name}=LOW:HIGH."
         )
     return Factor(parameter.name, float(low), float(high), prior.text, "the prior", at, (below, above))
-
-
-def beyond_bounds(model: Model, varied: Mapping[str, Floats]) -> list[str]:
-    """A warning for each bound that names other parameters, and that some of these sets break."""
-    values: Values = {**model.values, **varied}
-    warnings = []
-    for name, parameter in model.parameters.items():
-        for key, bound, sign in (("min", parameter.floor, 1), ("max", parameter.ceiling, -1)):
-            if bound:
-                gap = sign * (values[name] - Formulas(model.expand([bound.node]))(values)[0])
-                if share := np.mean(~(gap >= -1e-12 * np.abs(values[name]))):
-                    often = "under 1%" if share < 0.01 else f"{share:.0%}"
-                    warnings.append(
-                        f"{name} is beyond its {key}, {bound.text}, in {often} of the parameter sets, and the results "
-                        "include those. Give ranges and values that keep to it."
-                    )
-    return warnings
 
 
 def _linear(low: float, high: float, unit: Floats) -> Floats:

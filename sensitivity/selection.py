@@ -11,8 +11,9 @@ from ..common.randomness import generator
 from ..common.types import Floats
 from ..common.words import counted, listed
 from ..models import Model
+from ..models.bounds import beyond_bounds
 from ..models.variants import SEED, require_inputs
-from .factors import DEFAULT_SPREAD, Factor, between, beyond_bounds, from_draws, from_flag, from_model
+from .factors import DEFAULT_SPREAD, Factor, between, from_draws, from_flag, from_model
 from .options import Options, Posterior
 
 _STRONG_CORRELATION, _TRIED = 0.3, 20_000

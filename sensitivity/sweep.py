@@ -16,8 +16,9 @@ from ..engine.outputs import Outputs
 from ..engine.settings import Settings
 from ..engine.workers import Arrays, Workers
 from ..models import Model
+from ..models.bounds import beyond_bounds
 from ..models.variants import require_inputs
-from .factors import beyond_bounds, from_draws, from_model
+from .factors import from_draws, from_model
 from .failures import why_failed
 from .options import Options, Posterior
 from .results import SweepResult, subject_fields

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from .. import models
 from ..common.errors import InputError
 from ..common.randomness import generator
@@ -118,10 +120,12 @@ def _posterior(fit: FitResult, model: Model, free: Sequence[str], onward_seed: i
             wanted = ", ".join(levels[column] for column in paths.columns)
             names = problem.group_names(paths.rows)
             group = names.index(wanted) if wanted in names else 0
+            # An input that is decided has become a parameter, and needs its slot before the paths take theirs.
+            wider = vector.extended(model)
             carried, every = carried_on(
-                replace(problem, model=model),
+                replace(problem, model=model, vector=wider),
                 problem.likelihood,
-                every,
+                np.hstack([every, np.tile(wider.initial[len(vector.slots) :], (len(every), 1))]),
                 hidden.samples,
                 generator(onward_seed, "paths"),
             )

@@ -47,7 +47,7 @@ def check_fit(problem: Problem, estimate: Floats, posterior: Posterior | None) -
         foreseen = one_step_ahead(marginal, estimate, random)
         problem, few = carried_on(problem, marginal, few, settings.samples, random)
         draws, estimate = few, np.append(estimate, few[0, len(estimate) :])
-        more = {"states": state_bands(problem, marginal, few, MOST_PANELS)}
+        more = {"states": state_bands(problem, marginal, few)}
     replicates = replicate(problem.likelihood, draws, settings, random)
     points, curves, checks = [], [], {}
     for series, arguments, own in zip(

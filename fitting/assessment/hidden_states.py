@@ -73,13 +73,11 @@ def _foresee(series: Series, observed: Floats, arguments: list[Floats], random: 
     return np.vstack([median, np.take_along_axis(np.sort(new, axis=0), places, 0), ndtri(share)])
 
 
-def state_bands(problem: Problem, likelihood: Marginal, draws: Floats, most_groups: int) -> pd.DataFrame:
+def state_bands(problem: Problem, likelihood: Marginal, draws: Floats) -> pd.DataFrame:
     """`problem` and `draws` carry hidden paths."""
     model, frames, paths = problem.model, [], likelihood.paths
     clock = next(filter(None, (series.clock for series in paths.series)))
-    for index, (group, name) in enumerate(
-        zip(paths.groups[:most_groups], problem.group_names(paths.rows), strict=False)
-    ):
+    for index, (group, name) in enumerate(zip(paths.groups, problem.group_names(paths.rows), strict=True)):
         times = group.plan.times
         rows = group.rows.take(np.zeros(len(times), dtype=np.int64))
         rows = replace(rows, numbers={"t": times}, levels={**rows.levels, PATH: np.full(len(times), index)})

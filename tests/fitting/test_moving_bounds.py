@@ -161,3 +161,9 @@ def test_studies_warn_of_sets_beyond_the_bound(model_of):
     assert any(f"{warning} 5" in own or f"{warning} 49" in own for own in lampfit.morris(model, workers=1).warnings)
     assert any(f"{warning} 50%" in own for own in lampfit.sweep(model, {"a": [0.5, 0.9]}, workers=1).warnings)
     assert not lampfit.sweep(model, {"a": [0.5, 0.7]}, workers=1).warnings
+
+
+def test_equilibria_warn_of_a_value_beyond_the_bound():
+    model = lampfit.models.loads(f'[parameters]\n{TRIANGLE}\n[states]\nN = {{ initial = 1, rate = "a - b * N" }}')
+    assert not lampfit.equilibria(model).warnings
+    assert "b is beyond its max, 1 - a." in lampfit.equilibria(model, values={"a": 0.9}).warnings[0]

@@ -230,3 +230,15 @@ def test_sobol_gives_the_share_that_is_noise():
     table = lampfit.sobol(lampfit.models.loads(MAP), ranges={"level": (2, 4)}, **options).table
     noise = 0.4**2 / (1 - 0.7**2)
     assert table.set_index("parameter").loc["process noise", "ST"] == pytest.approx(noise / (noise + 1 / 3), abs=0.04)
+
+
+def test_a_schedule_carries_on_from_the_last_hidden_state():
+    text = MAP.replace('+ luck" }', '+ luck - catch" }') + "[inputs]\ncatch = { value = 0 }"
+    data = pd.DataFrame({"t": range(4), "y": [3.2, 3.5, 4.1, 4.4], "catch": 0})
+    options = {"cost": "-final(catch)", "target": "last > 2", "between": {"catch": (0, 3)}, "until": 5, "workers": 1}
+    found = lampfit.schedule(fit(text, data, "mcmc", values={"memory": 0.7, "sigma": 0.4}), **options)
+    # With the level's prior, the state at t = 5 and the data are jointly normal. Only the catch of t = 4 is new.
+    whole = 1 + prior_covariance(np.array([0, 1, 2, 3, 5]), 0.7, 0.4)
+    gain = np.linalg.solve(whole[:4, :4] + np.eye(4) / 16, whole[4, :4])
+    state = stats.norm(3 + gain @ (data["y"] - 3), np.sqrt(whole[4, 4] - gain @ whole[4, :4]))
+    assert state.sf(2 + found.decisions["catch"]) == pytest.approx(0.9, abs=0.03)
