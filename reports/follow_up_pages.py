@@ -124,6 +124,8 @@ def _curve_figure(result: PredictionResult, cases: Sequence[str], differences: b
                 label=shortened(case),
             )
             panel.plot(x, curve[["new_lower", "new_upper"]], color=colour, ls=":", lw=1)
+        if result.last_row is not None and result.last_row >= own[result.axis].min():
+            panel.axvline(result.last_row, color=GREY, lw=0.8, ls="-.", label="last observation")
         if differences:
             panel.axhline(0, color=GREY, lw=0.8)
         panel.set(

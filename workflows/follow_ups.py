@@ -140,8 +140,8 @@ def predict(
         Parameter values to set in each of `scenarios`, or else in one further case. This is `--set`. An input takes
         its value once its rows have ended.
     thresholds : str or sequence of str
-        Events such as "peak_hares>80", whose probability is given for each case. The left side is an output, or is
-        written as one; a state alone, as in "B<50", stands for any time after the last row.
+        Events such as "peak_hares>80", whose probability is given for each case. Each side is a number, an output or
+        an expression. One that changes with time, as in "B<50" or "B/K<=0.2", stands for any time after the last row.
     prior : bool
         Draw from the prior in place of the posterior.
     draws : int
@@ -160,7 +160,7 @@ def predict(
     Raises
     ------
     InputError
-        If a name is unknown, or `prior` or `thresholds` is asked of an "lsq" fit.
+        If a name is unknown, or an "lsq" fit is asked for `prior`, or for `thresholds` with no process noise.
 
     Examples
     --------

@@ -1,6 +1,5 @@
 """Predictions from a fit: at new times, under scenarios, and the differences between scenarios draw by draw."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations, product
@@ -19,12 +18,8 @@ from ...engine.outputs import choose_outputs
 from ...engine.settings import Settings
 from ...engine.tables.columns import Given
 from ...engine.tables.inputs import beyond_the_rows
-from ...models.checks import check_model
-from ...models.functions import FUNCTIONS, REDUCTIONS
 from ...models.graph import symbol
-from ...models.model import Formula
-from ...models.parser import parse
-from ...models.variants import undriven, without_noise
+from ...models.variants import without_noise
 from ..density.carried_on import carried_on, from_the_start
 from ..density.limits import beyond_bounds
 from ..density.marginal import Marginal
@@ -35,8 +30,7 @@ from ..sampling.draws import slot_draws
 from .cases import make_cases
 from .group_outputs import group_outputs, last_time
 from .prediction_curves import Grid, band, make_grid, predict_curves, time_label
-
-_THRESHOLD = re.compile(r"(.+)(<|>)=?([^<>=]+)")
+from .thresholds import Threshold, read_thresholds
 
 
 @dataclass(frozen=True)
@@ -79,6 +73,8 @@ class PredictionResult(Displayed):
         `scenario`, `event`, `probability`, and its Monte Carlo standard `error`.
     folder : Path or None
         The run folder, if there is one.
+    last_row : float or None
+        The time of the last observation, if `curves` run along time and go beyond it.
 
     Examples
     --------
@@ -100,6 +96,7 @@ class PredictionResult(Displayed):
     outputs: pd.DataFrame
     probabilities: pd.DataFrame
     folder: Path | None = None
+    last_row: float | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -107,14 +104,6 @@ class PredictionResult(Displayed):
         return (self.outputs if len(self.curves) > 60 and len(self.outputs) else self.curves.head(60)).dropna(
             axis=1, how="all"
         )
-
-
-@dataclass(frozen=True)
-class _Event:
-    # An output, or one group's copy of it.
-    name: str
-    sign: str
-    level: float
 
 
 @dataclass(frozen=True)
@@ -126,7 +115,7 @@ class Plan:
     grid: Grid
     cases: dict[str, dict[int, float]]
     until: float | None
-    events: list[_Event]
+    events: list[Threshold]
     warnings: list[str]
 
 
@@ -140,9 +129,12 @@ def plan(result: FitResult, options: PredictionOptions, given: Given) -> Plan:
             "without it."
         )
     grid = make_grid(problem, options.times, options.until, options.at)
-    problem, cases, warnings = make_cases(problem, options.scenarios, options.values, given, grid.notes)
     until = options.until if options.until is not None else max(options.times or (0,)) or None
-    problem, events = _events(problem, options.thresholds)
+    end = max(until or 0, grid.numbers["t"].max())
+    # A hidden path is the same in every case, up to the last row.
+    settled = last_time(problem) if result.summary.hidden and not options.prior else None
+    problem, cases, warnings = make_cases(problem, options.scenarios, options.values, given, grid.notes, end, settled)
+    problem, events = read_thresholds(problem, options.thresholds, until, grid.notes)
     outputs, late = group_outputs(problem, (), until) if choose_outputs(problem.model) else ([], [])
     for text, event in zip(options.thresholds, events, strict=True):
         if not any(event.name in (output.name, output.output) for output in outputs):
@@ -153,34 +145,9 @@ def plan(result: FitResult, options: PredictionOptions, given: Given) -> Plan:
         grid.notes.append(f"t is {time_label(problem)}.")
     if outputs and until:
         grid.notes.append(f"The outputs are taken over the run to t = {until:g}.")
-    beyond = beyond_the_rows(result._problem.model, max(until or 0, grid.numbers["t"].max()))
+    beyond = beyond_the_rows(result._problem.model, end)
     grid.notes.extend(f"As fitted: {note}" for note in beyond)
     return Plan(problem, grid, cases, until, events, [*warnings, *late])
-
-
-def _events(problem: Problem, texts: Sequence[str]) -> tuple[Problem, list[_Event]]:
-    """A left side that is no output becomes one."""
-    model, events = problem.model, []
-    outputs = choose_outputs(model)
-    for text in texts:
-        try:
-            name, sign, level = (part.strip() for part in _THRESHOLD.fullmatch(text).groups())  # type: ignore[union-attr]
-            events.append(_Event(name, sign, float(level)))
-        except (AttributeError, ValueError):
-            raise InputError(
-                f"--threshold {text}: write an output, < or >, and a number, in quotes, as in 'peak_hares>80'."
-            ) from None
-        if name not in outputs and name in (*model.states, *model.definitions):
-            name = (
-                f"{'trough' if sign == '<' else 'peak'}({name}, {(last_time(problem) or 0) + (model.step or 0):.12g})"
-            )
-            events[-1] = replace(events[-1], name=name)
-        if "(" in name and name.partition("[")[0] not in outputs:
-            outputs[name] = Formula(name, parse(name, "--threshold", FUNCTIONS | REDUCTIONS))
-    if len(outputs) > len(choose_outputs(model)):
-        check_model(replace(undriven(model), outputs=outputs))
-        problem = replace(problem, model=replace(model, outputs=outputs))
-    return problem, events
 
 
 def _courses(result: FitResult, options: PredictionOptions, planned: Plan, draws: Floats) -> tuple[Problem, Floats]:
@@ -225,7 +192,7 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
         if event.name not in (output.name, output.output):
             continue
         own = values[name][output.name]
-        chance = _probability(own > event.level if event.sign == ">" else own < event.level, own)
+        chance = _probability(event.is_met(own), own)
         chances.append(
             (
                 name,
@@ -256,7 +223,9 @@ def run_prediction(result: FitResult, options: PredictionOptions, planned: Plan,
     verdict = _verdict(
         result, source, len(draws), outputs[outputs["scenario"].isin(list(pairs))], probabilities, planned.grid.notes
     )
-    return PredictionResult(verdict, tuple(warnings), source, planned.grid.axis, labels, curves, outputs, probabilities)
+    axis, last = planned.grid.axis, last_time(problem)
+    last = last if axis == "t" and last and planned.grid.numbers["t"].max() > last else None
+    return PredictionResult(verdict, tuple(warnings), source, axis, labels, curves, outputs, probabilities, None, last)
 
 
 def _draws(result: FitResult, options: PredictionOptions) -> tuple[Floats, str]:
@@ -305,6 +274,8 @@ def _warnings(result: FitResult, source: str, undefined: float) -> list[str]:
             f"The fit used --method {result.summary.method}, so there are no bands for the parameters' uncertainty. "
             f"{'Use lampfit profile, or fit' if result.summary.parameters else 'Fit'} again without it."
         )
+        if result.summary.hidden:
+            warnings.append("The bands and probabilities come from the noise alone, so they look surer than they are.")
     if undefined:
         warnings.append(
             f"Up to {undefined:.1%} of the draws could not be solved, or gave an undefined value. Where over 2% did, "
@@ -336,7 +307,9 @@ def _verdict(
         f"The probability that {row['event']} is {chance(row['probability'])} ({row['scenario']})."
         for row in probabilities.to_dict("records")
     ]
-    for row in differences.head(8).to_dict("records"):
+    # The table has those that no case changes.
+    unchanged = (differences[["median", "lower", "upper"]] == 0).all(axis=1)
+    for row in differences[~unchanged].head(8).to_dict("records"):
         interval = f" (95%: {figure(row['lower'], 3)} to {figure(row['upper'], 3)})" * (count > 1)
         points.append(f"{row['output']}, {row['scenario']}: {figure(row['median'], 3)}{interval}.")
     for name, check in result.summary.checks.items():
