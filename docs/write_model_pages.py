@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import lampfit
+from lampfit.engine.simulation import default_times
 from lampfit.models import Model
 from lampfit.models.model import Parameter
 from lampfit.reports.style import BLUE, STYLE, few_ticks, labelled, panels
@@ -21,6 +22,8 @@ MARKER = (
     "<!-- docs/write_model_pages.py writes the text above this line from the model file, and keeps what is below. -->"
 )
 _MOST_LINES = 40
+# The runs that are drawn of a model with random values.
+_PATHS = 12
 
 
 def plain(text: str) -> str:
@@ -38,6 +41,7 @@ def equations(model: Model) -> str:
         noise = f"  +  noise of strength {state.noise.text}" if state.noise else ""
         change = f"{name}(t + {model.step:g})" if model.step else f"d{name}/dt"
         lines += [f"{change} = {state.law.text}{noise}", f"{name}(0) = {state.initial.text}"]
+    lines += [f"{name} ~ {own.text}, drawn afresh at each step" for name, own in model.random.items()]
     # In the file's order, which is the one that its author chose to explain it in.
     for name in sorted(model.definitions, key=lambda name: model.text.find(f"\n{name} = ")):
         lines.append(f"{name} = {model.definitions[name].text.strip()}")
@@ -59,14 +63,21 @@ def parameter_row(parameter: Parameter) -> list[str]:
     return [f"`{parameter.name}`", parameter.description, value, parameter.unit, parameter.source, use, spread]
 
 
+def own_parameters(model: Model) -> list[Parameter]:
+    """Without those that stand in for inputs."""
+    return [parameter for name, parameter in model.parameters.items() if name not in model.inputs]
+
+
 def first_with_range(model: Model) -> Parameter:
     return next(parameter for parameter in model.parameters.values() if parameter.range)
 
 
 def generated(model: Model) -> str:
     named = {**model.states, **{name: formula for name, formula in model.definitions.items() if formula.description}}
+    named |= model.random
     if model.states:
-        shown, command = "over time", f"simulate --model {model.name} --times 0,{model.until / 2:g},{model.until:g}"
+        middle = model.until / 2 // model.step * model.step if model.step else model.until / 2
+        shown, command = "over time", f"simulate --model {model.name} --times 0,{middle:g},{model.until:g}"
     else:
         varied = first_with_range(model).name
         shown, command = f"along {varied}", f"sweep --model {model.name} --vary {varied}"
@@ -85,9 +96,14 @@ def generated(model: Model) -> str:
         "## Parameters",
         table(
             ["name", "meaning", "value", "unit", "source of the value", "prior", "range"],
-            map(parameter_row, model.parameters.values()),
+            map(parameter_row, own_parameters(model)),
         ),
     ]
+    if model.inputs:
+        rows = [
+            [f"`{name}`", own.description, f"{model.values[name]:g}", own.unit] for name, own in model.inputs.items()
+        ]
+        parts += ["## Inputs", table(["data column", "meaning", "value with no table", "unit"], rows)]
     if model.scenarios:
         rows = [
             [
@@ -114,7 +130,7 @@ def page(model: Model) -> str:
 
 def index(models: Iterable[Model]) -> str:
     def sources(model: Model) -> Iterable[str]:
-        kinds = [parameter.source.partition(":")[0] for parameter in model.parameters.values()]
+        kinds = [parameter.source.partition(":")[0] for parameter in own_parameters(model)]
         return (str(kinds.count(kind)) for kind in ("printed", "fitted", "assumed"))
 
     rows = ([f"[{model.name}]({model.name}.md)", model.description, *sources(model)] for model in models)
@@ -137,8 +153,9 @@ def fingerprint(model: Model) -> str:
 
 def draw(model: Model) -> Figure:
     if names := list(model.states):
-        x, label = np.linspace(0, model.until, 601), labelled("t", model.time_unit)
-        found = lampfit.simulate(model, x, workers=1).isel(draw=0)
+        x, label = default_times(model, model.until, 601), labelled("t", model.time_unit)
+        runs = lampfit.simulate(model, x, paths=_PATHS if model.random else 1, workers=1)
+        found = runs.transpose(..., "draw")
     else:
         parameter, names = first_with_range(model), list(model.outputs)
         x, label = np.linspace(*parameter.range, 101), labelled(parameter.name, parameter.unit)
@@ -146,7 +163,7 @@ def draw(model: Model) -> Figure:
     figure, all_axes = panels(len(names), 4 if len(names) == 4 else 3, 1.8)
     for axes, name in zip(all_axes, names, strict=True):
         about = model.states.get(name) or model.outputs[name]
-        axes.plot(x, found[name], color=BLUE)
+        axes.plot(x, found[name], color=BLUE, **({"lw": 0.7, "alpha": 0.6} if model.random else {}))
         axes.set(xlabel=label, ylabel=about.unit, title=name)
         few_ticks(axes)
     return figure

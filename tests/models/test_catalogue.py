@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import lampfit
 from lampfit.models.evaluate import Formulas
+from lampfit.models.variants import without_noise
 
 MODELS = {name: lampfit.models.load(name) for name in lampfit.models.catalogue()}
 CHAIN = dict(
@@ -43,7 +44,8 @@ def test_every_parameter_says_what_it_is_and_where_it_is_from(name):
     assert MODELS[name].description and MODELS[name].source
     for parameter in MODELS[name].parameters.values():
         assert parameter.unit and parameter.description, parameter.name
-        assert re.fullmatch(r"(printed|fitted): .+|assumed(: .+)?", parameter.source), parameter.name
+        if parameter.name not in MODELS[name].inputs:
+            assert re.fullmatch(r"(printed|fitted): .+|assumed(: .+)?", parameter.source), parameter.name
 
 
 @each_model
@@ -60,7 +62,7 @@ def test_every_model_is_ready_to_be_sampled(name):
     assert [key for key, parameter in model.parameters.items() if not parameter.fixed and not parameter.prior] == []
 
 
-@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.states and not model.delays])
+@pytest.mark.parametrize("name", [name for name, m in MODELS.items() if m.states and not (m.delays or m.step)])
 def test_the_compiled_solver_agrees_with_scipy_on_the_files_own_rates(name):
     model = MODELS[name]
     rates = Formulas(model.expand(state.rate.node for state in model.states.values()))
@@ -73,6 +75,18 @@ def test_the_compiled_solver_agrees_with_scipy_on_the_files_own_rates(name):
     expected = solve_ivp(slope, (0, times[-1]), start, "LSODA", times, rtol=1e-10, atol=1e-12).y
     found = lampfit.simulate(model, times, rtol=1e-10, workers=1)
     assert_allclose([found[state].values[0] for state in model.states], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.step and not model.delays])
+def test_the_compiled_map_agrees_with_a_loop_over_the_files_own_steps(name):
+    model = without_noise(MODELS[name])
+    step = Formulas(model.expand(state.law.node for state in model.states.values()))
+    expected = [Formulas(model.expand(state.initial.node for state in model.states.values()))(model.values)]
+    times = np.arange(0, model.until + model.step / 2, model.step)
+    for t in times[:-1]:
+        expected.append(step({**model.values, **dict(zip(model.states, expected[-1], strict=True)), "t": t}))
+    found = lampfit.simulate(MODELS[name], times, noise=False, workers=1)
+    assert_allclose([found[state].values[0] for state in model.states], np.transpose(expected), rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", sorted(MODELS.keys() - {"kinetic_ecosystem"}))

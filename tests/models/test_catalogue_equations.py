@@ -165,6 +165,14 @@ def test_lotka_volterra():
     assert_allclose(solved("lotka_volterra", [4, 20], "H L"), expected, rtol=1e-7)
 
 
+def test_surplus_production_follows_schaefers_biomass_under_the_bundled_catches():
+    biomass = [265.0]
+    for catch in lampfit.datasets.load("albacore").catch:
+        biomass.append(biomass[-1] + 0.3 * biomass[-1] * (1 - biomass[-1] / 265) - catch)
+    found = lampfit.simulate("surplus_production", np.arange(24), data="albacore", noise=False, workers=1)
+    assert_allclose(265 * found.P.values[0], biomass, rtol=1e-12)
+
+
 def test_johnson_logistic():
     assert solved("johnson_logistic", [3], "male_share", a=0.8, b=-0.2).item() == pytest.approx(expit(0.2))
 

@@ -73,6 +73,8 @@ CASES = {
 }
 # These have no time, and are tested one by one below.
 TIMELESS = {"host_impact", "parasite_prevalence", "share_by_habitat"}
+# So is this, which needs an input and a hidden path.
+NOISY = {"surplus_production"}
 
 
 def assert_recovered(fitted, truth):
@@ -85,7 +87,7 @@ def assert_recovered(fitted, truth):
 
 
 def test_every_model_has_a_case():
-    assert CASES.keys() | TIMELESS == set(lampfit.models.catalogue())
+    assert CASES.keys() | TIMELESS | NOISY == set(lampfit.models.catalogue())
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -104,6 +106,21 @@ def test_recovery(name):
         model, pd.DataFrame(simulated), method="lsq", values=held, free=held_by_file, starts=2, workers=1
     )
     assert_recovered(fitted, case.truth)
+
+
+def test_surplus_production_recovers_its_stock_and_both_kinds_of_noise():
+    random, truth = np.random.default_rng(5), {"r": 0.45, "K": 200, "iq": 3}
+    # Heavy and light fishing in turn, so that growth and size can be told apart.
+    biomass, rows = 200 * random.lognormal(0, 0.03), []
+    for year in range(200):
+        catch = biomass * (0.35 if year % 20 < 10 else 0.03)
+        rows.append((year, catch, biomass / 3 * random.lognormal(0, 0.04)))
+        biomass = (biomass + 0.45 * biomass * (1 - biomass / 200) - catch) * random.lognormal(0, 0.03)
+    simulated = pd.DataFrame(rows, columns=["t", "catch", "cpue"])
+    fitted = lampfit.fit("surplus_production", simulated, method="lsq", starts=2, workers=1)
+    assert_recovered(fitted, truth)
+    spreads = fitted.parameters.estimate[["isigma2", "itau2"]] ** -0.5
+    assert spreads.tolist() == pytest.approx([0.03, 0.04], rel=0.3)
 
 
 def test_host_impact_recovers_its_density_curve():

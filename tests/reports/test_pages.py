@@ -57,7 +57,7 @@ def read_back(element):
 
 def catalogue_formulas():
     for model in map(lampfit.models.load, lampfit.models.catalogue()):
-        yield from (own.text for own in [*model.definitions.values(), *(state.rate for state in model.states.values())])
+        yield from (own.text for own in [*model.definitions.values(), *(state.law for state in model.states.values())])
 
 
 def test_typeset_equations_mean_what_the_file_says():
