@@ -34,7 +34,7 @@ Job = Callable[[], Arrays]
 _SECONDS_BEFORE_PROCESSES = 0.15
 _JOBS_AHEAD_PER_WORKER = 4
 # Raise it when what a job gives changes. A run that another release left unfinished then does its work again.
-_CHECKPOINT_FORMAT = 3
+_CHECKPOINT_FORMAT = 4
 
 
 class Workers:

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 from scipy import optimize, stats
 
 import lampfit
+from lampfit.engine.workers import Workers
 
 MAP = """
 step = 1
@@ -202,6 +204,28 @@ def test_workers_do_not_change_a_filtered_fit():
     pd.testing.assert_frame_equal(one.parameters, two.parameters)
     with pytest.raises(lampfit.InputError, match="particle filter"):
         lampfit.profile(one, workers=1)
+
+
+@pytest.mark.parametrize(
+    "text", [MAP.replace('y = "normal(x, tau)', 'seen = "poisson(exp(x))'), ANIMALS], ids=["Laplace", "filter"]
+)
+def test_a_run_that_is_stopped_and_resumed_on_a_cluster_gives_the_same_draws(text, tmp_path, monkeypatch):
+    whole, collect = fit(text, SEEN, "mcmc", max_steps=128), Workers._collect
+
+    def stop_while_sampling(self, key, index, *rest):
+        if "steps" in key and index == 2:
+            raise KeyboardInterrupt
+        return collect(self, key, index, *rest)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Workers, "_collect", stop_while_sampling)
+        fit(text, SEEN, "mcmc", max_steps=128, out=tmp_path / "run")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "threads_per_worker": 1}
+    with Client(**local, set_as_default=False) as client:
+        resumed = fit(
+            text, SEEN, "mcmc", max_steps=128, out=tmp_path / "run", resume=True, scheduler=client, workers=None
+        )
+    assert resumed.summary == whole.summary
 
 
 def test_a_saved_run_keeps_its_hidden_states(best):
