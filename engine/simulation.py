@@ -170,7 +170,8 @@ def _empty_dataset(model: Model, names: tuple[tuple[str, str], ...], count: int,
 
     grid, variables = np.frombuffer(times), {}
     for key, name in names:
-        unit = (model.states.get(name) or model.definitions[name]).unit
+        about = model.states.get(name) or model.definitions.get(name)
+        unit = about.unit if about else None
         variables[key] = (
             ("draw", "time"),
             np.broadcast_to(np.nan, (count, len(grid))),

@@ -87,20 +87,19 @@ def _runs_off(target: Target, best: Optimum, index: int, sides: tuple[Arrays, Ar
 
 
 def _of_noisy_fit(target: Target, best: Optimum, local: list[Curvature]) -> list[Finding]:
-    """With no profiles, the filter is asked three standard errors out, along the line that each would start on."""
+    """With no profiles, the filter is asked three standard errors out: along the line that each would start on, and
+    with the others held, since that line is astray where the top is level."""
     likelihood, space, z = target.likelihood, target.space, best.point.z
     assert isinstance(likelihood, Marginal)
     covariance = inverse(Objective(target).precision(best.point))
     errors = np.sqrt(np.diag(covariance))
     rising = [1 if space.transform.limit(i, 1) > space.transform.limit(i, -1) else -1 for i in range(len(z))]
-    steps = 3 * covariance * (rising / errors)[:, None]
-    heights = log_mean(
-        likelihood.replicates(space.evaluate(np.vstack([z, z - steps, z + steps]))[0], likelihood.particles, 16)
-    )
+    steps = 3 * np.array([covariance / errors[:, None], np.diag(errors)]) * np.array(rising)[:, None]
+    points = np.vstack([z, *(z - steps), *(z + steps)])
+    heights = log_mean(likelihood.replicates(space.evaluate(points)[0], likelihood.particles, 16))
+    falls = (heights[0] - heights[1:]).reshape(2, 2, -1).min(axis=1)
     findings = []
-    for own, closed, is_narrow in zip(
-        local, (heights[0] - heights[1:] > 1.92).reshape(2, -1).T, errors < space.sizes(z), strict=True
-    ):
+    for own, closed, is_narrow in zip(local, falls.T > 1.92, errors < space.sizes(z), strict=True):
         if closed.all() and is_narrow and not own.tied_to:
             findings.append(Finding(IDENTIFIED, (), own.stderr))
         else:

@@ -266,3 +266,8 @@ def test_a_schedule_carries_on_from_the_last_hidden_state():
     gain = np.linalg.solve(whole[:4, :4] + np.eye(4) / 16, whole[4, :4])
     state = stats.norm(3 + gain @ (data["y"] - 3), np.sqrt(whole[4, 4] - gain @ whole[4, :4]))
     assert state.sf(2 + found.decisions["catch"]) == pytest.approx(0.9, abs=0.03)
+
+
+def test_a_run_without_noise_gives_its_defined_values():
+    model = lampfit.models.loads(MAP + '[define]\ndouble = "2 * x"')
+    assert lampfit.simulate(model, [4], noise=False, defined=True)["double"].item() == pytest.approx(6)
