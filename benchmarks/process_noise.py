@@ -62,9 +62,8 @@ def answers(arguments):
     for name, (known, error) in SCORES.items():
         result = fit(name, method="none")
         print(f"  {result.log_likelihood:.2f} ± {result.log_likelihood_se:.2f}, against {known} ± {error}")
-    for name in ("ricker", "school_flu"):
-        for method in ("lsq", "mcmc"):
-            print(fit(name, method=method).table.to_string(index=False))
+    for name, method in (("ricker", "lsq"), ("ricker", "mcmc"), ("school_flu", "lsq")):
+        print(fit(name, method=method).table.to_string(index=False))
 
 
 def problem_of(name, data):

@@ -92,9 +92,9 @@ def walk(target: Target, best: Floats, side: Side) -> Steps[Arrays]:
     """With priors on, only the quantity's own is left out."""
     profile, quantity, sign = _Profile(target, side), side.quantity, side.sign
     try:
-        end, limit = yield from profile.run(best)
+        (end, limit), cut_short = (yield from profile.run(best)), False
     except OutOfBudgetError:
-        end, limit = End.UNKNOWN, np.nan
+        end, limit, cut_short = End.UNKNOWN, np.nan, True
     if (
         end == End.OPEN
         and isinstance(quantity, int)
@@ -115,6 +115,7 @@ def walk(target: Target, best: Floats, side: Side) -> Steps[Arrays]:
         "sound": np.array([visit.sound for visit in profile.visits]),
         "end": np.array(int(end)),
         "limit": np.array(limit),
+        "cut_short": np.array(cut_short),
     }
 
 

@@ -52,6 +52,9 @@ def walk_profiles(
         sides = walk_sides(target, best.z, tasks, workers, f"profile-{restart}")
         # A fair fit beyond a crossing shows that the refits were stuck, unless a valley lies between. So start from it.
         beyond, distrusting = _fits_beyond(target, best, tasks, sides, seen), replace(pace, trusted_steps=0)
+        if any(side["cut_short"] for side in sides):
+            # Every further round would spend the whole budget too, so a better fit is followed just once more.
+            beyond, restarts = {}, min(restarts, restart + 1)
         again = [replace(tasks[i], others=np.vstack([z, starts]), pace=distrusting) for i, z in beyond.items()]
         for i, side in zip(beyond, walk_sides(target, best.z, again, workers, f"profile-{restart}-again"), strict=True):
             sides[i] = side
