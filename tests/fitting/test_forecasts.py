@@ -217,7 +217,8 @@ def test_a_saved_fit_takes_known_future_catches(cli, tmp_path):
     (tmp_path / "plan.csv").write_text("year,catch\n2006,30\n2007,2\n")
     cli("fit", "--model", "harvest.toml", "--data", "past.csv", "--method", "lsq", "--workers", 1, "--out", "run")
     done = cli("predict", "run", "--until", 10, "--data", "plan.csv", "--workers", 1, "--out", "ahead")
-    assert "plan.csv: Outside an input's rows, the nearest value holds: catch is 2 after t = 7" in done.stdout
+    unwrapped = " ".join(done.stdout.split())
+    assert "plan.csv: Outside an input's rows, the nearest value holds: catch is 2 after t = 7" in unwrapped
     found = pd.read_csv("ahead/predictions.csv").query("variable == 'B'").groupby("scenario")["median"].agg(list)
     assert found["as fitted"] == pytest.approx(stock([*past, 9, 9, 9, 9, 9]), rel=1e-6)
     assert found["plan"] == pytest.approx(stock([*past, 9, 30, 2, 2, 2]), rel=1e-6)
